@@ -1,0 +1,45 @@
+"""The `tuned` engine: the iterates of Algorithm 1 in three stages, reduce, screen and iterate."""
+
+import numba
+import numpy as np
+
+from admm_cms.admm.problem import AdmmSettings, Solution, normalised
+from admm_cms.admm.tuned.compiled import compiled_iterate
+from admm_cms.admm.tuned.iterate import Rules
+from admm_cms.admm.tuned.reduce import reduce_band
+from admm_cms.admm.tuned.workspace import allocate
+from admm_cms.arrays import Array
+from admm_cms.capture import Capture
+from admm_cms.grid import Grid
+
+FLOAT32_TOLERANCE = 5e-6
+"""With a smaller `eps_rel`, float32's rounding would decide when the stopping rule fires."""
+RANK_CUTOFF = {np.float32: 3e-6, np.float64: 1e-12}
+ITERATIONS_PER_CALL = 512
+"""Python handles Ctrl-C only between calls."""
+
+
+def solve(capture: Capture, grid: Grid, settings: AdmmSettings) -> Solution:
+    """The same answer as the `numpy` engine's, but for rounding."""
+    dtype = np.float32 if settings.eps_rel >= FLOAT32_TOLERANCE else np.float64
+    reduced = [
+        reduce_band(band, y, grid, RANK_CUTOFF[dtype])
+        for band, y in zip(capture.bands, normalised(capture), strict=True)
+    ]
+    sizes = [band.y.size for band in capture.bands]
+    model, split, support, screen = allocate(reduced, sizes, settings, dtype)
+    rules = Rules(*(float(getattr(settings, name)) for name in Rules._fields))
+    arguments = (model, split, support, screen, rules)
+    iterate = compiled_iterate(tuple(numba.typeof(value) for value in (*arguments, 0)))
+    iterations, converged = 0, False
+    while iterations < settings.max_iterations and not converged:
+        budget = min(ITERATIONS_PER_CALL, settings.max_iterations - iterations)
+        taken, converged = iterate(*arguments, int(budget))
+        iterations += taken
+    return Solution(_magnitude(support.x), iterations, converged)
+
+
+def _magnitude(x: Array) -> Array:
+    """|x| as bands x angles x delays, from its layout by angle pairs."""
+    by_pair = np.abs(x.view(complex)[..., 0]).transpose(2, 0, 1)
+    return np.concatenate([by_pair[:, :0:-1, 1::2], by_pair[:, :, 0::2]], axis=1)

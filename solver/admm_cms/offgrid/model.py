@@ -1,0 +1,145 @@
+"""The multiband likelihood as a function of continuous angles and delays.
+
+Paths share (sin angle, delay) over the bands and have a free complex gain in each. All bands are
+padded to one shape, so that each step is one batched NumPy call.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from admm_cms.arrays import Array, centred
+from admm_cms.capture import Capture
+
+NOISE_FLOOR = 1e-10
+"""Noise is taken as at least this share of a band's energy, so that noiseless fits end."""
+
+
+class Aperture:
+    """A capture's antennas and tones: all that the model needs but the data."""
+
+    def __init__(self, capture: Capture) -> None:
+        count = len(capture.bands)
+        n_antennas = max(band.y.shape[0] for band in capture.bands)
+        n_subcarriers = max(band.y.shape[1] for band in capture.bands)
+        self.mask, self.angle_rate = np.zeros((2, count, n_antennas, 1))
+        self.moduli, self.delay_rate = np.zeros((2, count, n_subcarriers, 1))
+        for k, band in enumerate(capture.bands):
+            m, q = band.y.shape
+            self.mask[k, :m, 0], self.moduli[k, :q, 0] = 1, np.abs(band.unit_pilots)
+            self.angle_rate[k, :m, 0] = 2 * np.pi * band.spacing_wavelengths * centred(m)
+            self.delay_rate[k, :q, 0] = 2e-9 * np.pi * band.subcarrier_spacing_hz * centred(q)
+        self.atom_norm2 = self.mask.sum(axis=(1, 2)) * (self.moduli**2).sum(axis=(1, 2))
+
+    def atoms(self, position: Array) -> tuple[Array, Array]:
+        """Steering vectors, then their derivatives, as bands x (antennas or tones) x 2 paths."""
+        angle = self.mask * np.exp(self.angle_rate * (-1j * position[0]))
+        delay = self.moduli * np.exp(self.delay_rate * (-1j * position[1]))
+        return (
+            np.concatenate([angle, -1j * self.angle_rate * angle], axis=2),
+            np.concatenate([delay, -1j * self.delay_rate * delay], axis=2),
+        )
+
+    def spread(self) -> Array:
+        """2 x bands: the RMS phase, in radians, of a unit step in sine and of 1 ns in delay."""
+        spreads = []
+        for rate, power in (self.angle_rate, self.mask), (self.delay_rate, self.moduli**2):
+            share = power / power.sum(axis=1, keepdims=True)
+            offset = rate - (share * rate).sum(axis=1, keepdims=True)
+            spreads.append((share * offset**2).sum(axis=(1, 2)))
+        return np.sqrt(spreads)
+
+
+class Geometry:
+    """Inner products of the paths' atoms and derivatives, and the Fisher information they give."""
+
+    def __init__(self, angle: Array, delay: Array) -> None:
+        n = angle.shape[2] // 2
+        in_angle, in_delay = _columns(n)
+        gram = (angle.conj().mT @ angle)[:, in_angle[:, None], in_angle]
+        gram *= (delay.conj().mT @ delay)[:, in_delay[:, None], in_delay]
+        # The loading keeps coincident paths solvable. It is far below NOISE_FLOOR.
+        self.inverse_gram = np.linalg.inv(gram[:, :n, :n] * (1 + 1e-13 * np.eye(n)))
+        self.cross = gram[:, n:, :n]
+        self._projected = gram[:, n:, n:] - self.cross @ self.inverse_gram @ gram[:, :n, n:]
+
+    def fisher(self, gain: Array, weight: Array) -> Array:
+        """Over the sines, then the delays, with each band's gains eliminated."""
+        twice = np.concatenate([gain, gain], axis=1) * np.sqrt(2 * weight)[:, None]
+        return (twice.conj()[:, :, None] * self._projected * twice[:, None, :]).real.sum(axis=0)
+
+
+@cache
+def _columns(n: int) -> tuple[Array, Array]:
+    """Which angle and delay vector make up the atoms, their d/d(sine) and their d/d(delay)."""
+    plain, derivative = np.arange(n), np.arange(n, 2 * n)
+    return np.concatenate([plain, derivative, plain]), np.concatenate([plain, plain, derivative])
+
+
+class Fit(NamedTuple):
+    """Least-squares gains at given positions, and the likelihood's shape around them."""
+
+    position: Array
+    """2 x paths: the sines of the angles, and the delays in ns."""
+    gain: Array
+    """Bands x paths."""
+    residual: Array
+    """Each band's energy that is left."""
+    weight: Array
+    """One over each band's noise variance."""
+    cost: float
+    """The negative log-likelihood, up to a constant."""
+    ascent: Array
+    """The gradient of the log-likelihood."""
+    angle: Array
+    delay: Array
+    geometry: Geometry
+
+
+class Likelihood:
+    """A capture, with each band scaled to unit energy and the pilots' phases taken out."""
+
+    def __init__(self, capture: Capture) -> None:
+        self.aperture = Aperture(capture)
+        count = len(capture.bands)
+        self.y = np.zeros(
+            (count, len(self.aperture.mask[0]), len(self.aperture.moduli[0])), complex
+        )
+        self.scale, self.samples, noise_var = np.full((3, count), np.nan)
+        for k, band in enumerate(capture.bands):
+            y = band.y * np.sign(band.pilots).conj()
+            parts = y.view(float)
+            largest = np.abs(parts).max()
+            parts /= largest  # No square can now overflow.
+            size = np.linalg.norm(parts)
+            self.y[k, : len(y), : len(y.T)], self.scale[k] = y * (1 / size), size * largest
+            self.samples[k] = len(y) * np.count_nonzero(band.pilots)
+            if band.noise_var is not None:
+                noise_var[k] = band.noise_var / self.scale[k] / self.scale[k]
+        self._known = ~np.isnan(noise_var)
+        self._known_weight = 1 / np.fmax(noise_var, NOISE_FLOOR / self.samples)
+
+    def cost(self, residual: Array, n_paths: int) -> Array:
+        """The cost of residual energies, one per band on the last axis, after fitting `n_paths`."""
+        estimated = self._freedom(n_paths) * np.log(residual + NOISE_FLOOR)
+        return np.where(self._known, self._known_weight * residual, estimated).sum(axis=-1)
+
+    def fit(self, position: Array) -> Fit:
+        """Fit each band's gains, and its noise where that is not given, at these positions."""
+        n = position.shape[1]
+        angle, delay = self.aperture.atoms(position)
+        geometry = Geometry(angle, delay)
+        in_angle, in_delay = _columns(n)
+        seen = (angle.conj().mT @ self.y @ delay.conj())[:, in_angle, in_delay, None]
+        gain = geometry.inverse_gram @ seen[:, :n]
+        left = (seen[:, n:] - geometry.cross @ gain).reshape(len(gain), 2, n)
+        residual = np.maximum(1 - (seen[:, :n].conj().mT @ gain).real.ravel(), 0)
+        estimated = self._freedom(n) / (residual + NOISE_FLOOR)
+        weight = np.where(self._known, self._known_weight, estimated)
+        ascent = 2 * weight @ (gain.conj().mT * left).real.reshape(len(gain), 2 * n)
+        cost = float(self.cost(residual, n))
+        return Fit(position, gain[..., 0], residual, weight, cost, ascent, angle, delay, geometry)
+
+    def _freedom(self, n_paths: int) -> Array:
+        return np.maximum(self.samples - n_paths, 1)

@@ -1,0 +1,133 @@
+"""The radio: bands, arrays, antenna patterns, pilots and noise."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from admm_cms import limits
+from admm_cms.arrays import Array, per_band
+from admm_cms.capture import SPEED_OF_LIGHT_M_S, check_band_plan
+from admm_cms.errors import require, require_range
+from admm_cms.pilots import QAM_ORDERS
+
+PerBand: TypeAlias = float | tuple[float, ...]
+"""One value for all bands, or one for each."""
+
+SIDELOBE_FLOOR_DB = 30
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pattern:
+    """An antenna's directivity: isotropic, a main lobe, a measured table, or their sum in dB."""
+
+    gain_dbi: PerBand = 0.0
+    beamwidth_deg: PerBand | None = None
+    """The half-power width of a lobe that falls as a parabola in dB, by at most 30 dB."""
+    boresight_deg: float = 0.0
+    table_angle_deg: tuple[float, ...] = ()
+    table_db: tuple[tuple[float, ...], ...] = ()
+    """One row for all bands or a row for each, interpolated around the circle."""
+
+    def __post_init__(self) -> None:
+        require_range("gain_dbi", self.gain_dbi, -200, 200)
+        require_range("boresight_deg", self.boresight_deg, -360, 360)
+        require_range("table_angle_deg", self.table_angle_deg, -360, 360)
+        if self.beamwidth_deg is not None:
+            require_range("beamwidth_deg", self.beamwidth_deg, 0, 360, strict=True)
+        count = len(self.table_angle_deg)
+        require(
+            {len(row) for row in self.table_db} == ({count} if count else set()),
+            f"table_db needs rows of {count} gains, one for each of table_angle_deg",
+        )
+        for row in self.table_db:
+            require_range("table_db", row, -200, 200)
+
+    def directivity(self, angle_deg: Array, n_bands: int) -> Array:
+        """Power gains as bands x angles."""
+        offset = (angle_deg - self.boresight_deg + 180) % 360 - 180
+        gain_db = per_band("gain_dbi", self.gain_dbi, n_bands)[:, None] + np.zeros(offset.size)
+        if self.beamwidth_deg is not None:
+            width = per_band("beamwidth_deg", self.beamwidth_deg, n_bands)[:, None]
+            gain_db -= np.minimum(12 * (offset / width) ** 2, SIDELOBE_FLOOR_DB)
+        if self.table_db:
+            rows = per_band("table_db", range(len(self.table_db)), n_bands, int)
+            for k, row in enumerate(rows):
+                gain_db[k] += np.interp(
+                    offset, self.table_angle_deg, self.table_db[row], period=360
+                )
+        return 10 ** (gain_db / 10)
+
+
+class BandPlan(NamedTuple):
+    """A system's settings for one band."""
+
+    carrier_hz: float
+    subcarrier_spacing_hz: float
+    n_antennas: int
+    n_subcarriers: int
+    antenna_spacing_m: float | None
+    path_loss_exponent: float
+    noise_figure_db: float
+
+    @property
+    def wavelength_m(self) -> float:
+        """Of the carrier."""
+        return SPEED_OF_LIGHT_M_S / self.carrier_hz
+
+
+@dataclass(frozen=True, kw_only=True)
+class System:
+    """The defaults are the paper's Table I. `carrier_hz` sets the number of bands."""
+
+    carrier_hz: PerBand = (7e9, 10e9)
+    subcarrier_spacing_hz: PerBand = (1.8e6, 3e6)
+    n_antennas: int | tuple[int, ...] = 60
+    n_subcarriers: int | tuple[int, ...] = 100
+    antenna_spacing_m: PerBand | None = None
+    """`None` is half of each band's own wavelength."""
+    path_loss_exponent: PerBand = 1.34
+    qam_order: int = 4
+    noise_density_dbm_hz: float = -174.0
+    noise_figure_db: PerBand = 7.0
+    known_noise: bool = False
+    """Whether a sweep tells its estimators the noise variance."""
+    rx_pattern: Pattern = Pattern()
+    tx_pattern: Pattern = Pattern()
+    """Its angles count from the direction of the receiver, in the sense of the arrival angles."""
+
+    def __post_init__(self) -> None:
+        require(
+            self.qam_order in QAM_ORDERS, f"qam_order must be 4, 16 or 64, but is {self.qam_order}"
+        )
+        require(np.size(self.carrier_hz), "carrier_hz needs at least one band")
+        require_range("n_antennas", self.n_antennas, 2, limits.ANTENNAS)
+        require_range("n_subcarriers", self.n_subcarriers, 2, limits.SUBCARRIERS)
+        require_range("path_loss_exponent", self.path_loss_exponent, 0, 10)
+        require_range("noise_density_dbm_hz", self.noise_density_dbm_hz, -1000, 0)
+        require_range("noise_figure_db", self.noise_figure_db, 0, 200)
+        limits.check_array_size(
+            np.size(self.carrier_hz), int(np.max(self.n_antennas)), int(np.max(self.n_subcarriers))
+        )
+        for band in self.bands:
+            check_band_plan(band.carrier_hz, band.subcarrier_spacing_hz, band.antenna_spacing_m)
+        for pattern in self.rx_pattern, self.tx_pattern:
+            pattern.directivity(np.zeros(1), len(self.bands))
+
+    @cached_property
+    def bands(self) -> tuple[BandPlan, ...]:
+        """The settings, band by band."""
+        count = np.size(self.carrier_hz)
+        columns = [
+            [None] * count
+            if (value := getattr(self, name)) is None
+            else per_band(name, value, count, int if name.startswith("n_") else float).tolist()
+            for name in BandPlan._fields
+        ]
+        return tuple(BandPlan(*row) for row in zip(*columns, strict=True))
+
+    def noise_var(self, band: BandPlan) -> float:
+        """The thermal noise of one subcarrier, in watts."""
+        density_dbw_hz = self.noise_density_dbm_hz - 30 + band.noise_figure_db
+        return 10 ** (density_dbw_hz / 10) * band.subcarrier_spacing_hz
