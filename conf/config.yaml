@@ -1,0 +1,67 @@
+defaults:
+  - _self_
+  - system: paper
+  - scene: paper
+  - methods: builtin
+  - cluster: local
+  - experiment: quick
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+seed: 0
+output: results/sweep
+threshold: 0.2  # The paper's r_pf, as a fraction of the strongest peak.
+profile_power_dbm: -25  # The power of the capture in profile.png.
+
+sweep:
+  power_dbm: ${steps:-70,-20,1}
+  trials: 900
+  methods: [cms, cms_7ghz, cms_10ghz, bartlett]
+  over: {}
+  stop_half_width: null
+
+grid:
+  max_delay_ns: 200
+  delay_step_ns: 1
+  angle_step_deg: 1
+
+admm:
+  engine: tuned
+  max_iterations: 10000
+  alpha: 0.01
+  mu_epsilon: 0.3
+  rho: 0.2
+  mu_rho: 1.001
+  r_rho: 10
+  eps_abs: 1.0e-8
+  eps_rel: 1.0e-5
+
+nomp:
+  false_alarm: 0.001
+  max_paths: 64
+
+tolerance:
+  angle_deg: 1
+  delay_ns: 1
+
+hydra:
+  output_subdir: null
+  run:
+    dir: .
+  sweep:
+    dir: ${output}
+    subdir: .
+  job:
+    chdir: false
+  help:
+    app_name: admm-cms run
+    template: |
+      Run a sweep, or resume it: admm-cms run [experiment=NAME] [output=DIR] [KEY=VALUE ...]
+
+      Choose from these groups with GROUP=OPTION:
+
+      $APP_CONFIG_GROUPS
+      Set any of these keys with KEY=VALUE. Add a dimension with +sweep.over.KEY=[A,B].
+
+      $CONFIG
+      --cfg job prints the config, --config-dir DIR adds your own, and --hydra-help lists the rest.

@@ -1,0 +1,14 @@
+cms:
+  _target_: admm_cms.cms
+cms_7ghz:
+  _target_: admm_cms.cms
+  bands_ghz: [7]
+cms_10ghz:
+  _target_: admm_cms.cms
+  bands_ghz: [10]
+bartlett:
+  _target_: admm_cms.bartlett
+nomp:
+  _target_: admm_cms.nomp
+cms_refined:
+  _target_: admm_cms.cms_refined

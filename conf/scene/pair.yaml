@@ -1,0 +1,10 @@
+# Two paths with random phases, a set distance apart.
+kind: pair
+angle_deg: 10.2
+delay_ns: 40.03
+separation_deg: 0
+separation_ns: 5
+relative_power_db: 0
+dense:
+  power_db: null
+  decay_ns: 30

@@ -1,0 +1,9 @@
+# The user and one scatterer, as in the paper's SRP figure.
+kind: fixed
+angle_deg: [0, 45.2]
+delay_ns: [40.03, 45.08]
+xi: [1, 5]
+xi_phase_deg: 0
+dense:
+  power_db: null
+  decay_ns: 30

@@ -1,0 +1,14 @@
+# A new geometry in each trial.
+kind: random
+n_targets: 4
+min_angle_deg: -60
+max_angle_deg: 60
+min_delay_ns: 20
+max_delay_ns: 120
+min_separation_deg: 3
+min_separation_ns: 3
+direct_xi: 1
+scatterer_xi: 5
+dense:
+  power_db: null
+  decay_ns: 30

@@ -1,0 +1,18 @@
+# Table I. A setting that belongs to a band takes one value, or a list with one per carrier.
+carrier_hz: [7.0e+9, 10.0e+9]
+subcarrier_spacing_hz: [1.8e+6, 3.0e+6]
+n_antennas: 60
+n_subcarriers: 100
+antenna_spacing_m: null  # Half of each band's wavelength.
+path_loss_exponent: 1.34
+qam_order: 4
+noise_density_dbm_hz: -174
+noise_figure_db: 7
+known_noise: false
+rx_pattern: &isotropic
+  gain_dbi: 0
+  beamwidth_deg: null
+  boresight_deg: 0
+  table_angle_deg: []
+  table_db: []
+tx_pattern: *isotropic

@@ -1,0 +1,52 @@
+"""Messages to stderr and tables to stdout, in which users' text stays text."""
+
+import csv
+import io
+import math
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+
+class RunError(RuntimeError):
+    """Work that was set up correctly could not go on."""
+
+
+def printable(text: str) -> str:
+    """Text without the control characters that a terminal would obey."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
+def say(message: str) -> None:
+    """Write a line to stderr."""
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def cell_text(value: Any, digits: int) -> str:
+    """A table cell. What is not known stays empty."""
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.{digits}g}"
+    return "" if value is None else printable(str(value))
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """CSV in which no text can pass for a spreadsheet formula."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    for row in header, *rows:
+        writer.writerow(
+            f"'{cell_text(value, 0)}"
+            if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+            else cell_text(value, 12)
+            for value in row
+        )
+    return text.getvalue()
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Aligned columns on stdout."""
+    lines = [[cell_text(value, 4) or "-" for value in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for first, *rest in lines:
+        print(first.ljust(widths[0]), *map(str.rjust, rest, widths[1:]), sep="  ")

@@ -1,0 +1,1 @@
+"""Running the missing cells of a plan."""

@@ -1,0 +1,66 @@
+"""The state of every cell, and the rule that ends a point early."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from admm_cms.arrays import Array
+from cms_sweep.analysis.intervals import wilson
+from cms_sweep.store.layout import DONE, Cells, Point
+from cms_sweep.store.results import Store
+
+FIRST_CHECKPOINT = 20
+SUCCEEDED = 3
+"""In the ledger, this takes the place of DONE for a successful trial."""
+
+
+class Ledger:
+    """One byte per cell of a store, and each method's time at each point."""
+
+    def __init__(self, store: Store) -> None:
+        layout = store.layout
+        shape = (*(len(values) for values in layout.dims.values()), len(layout.methods))
+        self.state = np.zeros((*shape, layout.trials), np.int8)
+        self.seconds = np.zeros(shape)
+        methods = np.arange(len(layout.methods))
+        for point, block in store.blocks():
+            cells = store.read(point, block, ["status", "success", "seconds"])
+            self.record(point, methods, np.array(layout.block_range(block)), cells)
+
+    def record(self, point: Point, methods: Array, trials: Array, cells: Cells) -> None:
+        """Note the cells that were run."""
+        done = cells["status"] == DONE
+        rows, columns = np.nonzero(cells["status"])
+        state = np.where(done & (cells["success"] == 1), SUCCEEDED, cells["status"])
+        self.state[point][methods[rows], trials[columns]] = state[rows, columns]
+        self.seconds[point][methods] += np.where(done, cells["seconds"], 0).sum(axis=1)
+
+
+def is_done(state: Array) -> Array:
+    """Which cells of the ledger need no more work."""
+    return (state == DONE) | (state == SUCCEEDED)
+
+
+def checkpoints(trials: int) -> Iterator[int]:
+    """The trial counts at which a point may end. They do not depend on how the work is shared."""
+    count = FIRST_CHECKPOINT
+    while count < trials:
+        yield count
+        count += max(10, count // 5)
+
+
+def narrow_enough(state: Array, half_width: float) -> Array:
+    """For methods x trials of the ledger, whether each method's Wilson interval is that narrow."""
+    low, high = wilson((state == SUCCEEDED).sum(axis=-1), is_done(state).sum(axis=-1))
+    return (high - low) / 2 <= half_width
+
+
+def trials_needed(state: Array, half_width: float | None) -> Array:
+    """For methods x trials, the count at which each method ends, as far as is known yet."""
+    needed = np.full(len(state), state.shape[1])
+    for count in checkpoints(state.shape[1]) if half_width else ():
+        undecided = (needed > count) & state[:, :count].all(axis=1)
+        if not undecided.any():
+            break
+        needed[undecided & narrow_enough(state[:, :count], half_width or 0)] = count
+    return needed

@@ -1,0 +1,1 @@
+"""The results on disk: one Zarr group that plain xarray opens."""

@@ -1,0 +1,99 @@
+"""Get a result folder ready for a run: lock it, mend it, and create or grow its store."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from filelock import FileLock, Timeout
+
+from admm_cms import InputError
+from admm_cms.errors import require
+from cms_sweep.config.plan import Plan
+from cms_sweep.console import say
+from cms_sweep.files import PARTIAL
+from cms_sweep.store.layout import DONE, VARIABLES
+from cms_sweep.store.manifest import Manifest
+from cms_sweep.store.results import NAME, Store
+from cms_sweep.store.writer import Writer
+from cms_sweep.store.zarr_io import recover, replacing
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Hold a folder for one run. The system drops the lock with the process, however that ends."""
+    require(not folder.exists() or folder.is_dir(), f"output: {folder} is a file, not a folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / ".lock")
+    try:
+        lock.acquire(timeout=1)
+    except Timeout:
+        raise InputError(
+            f"{folder} is in use by another run: wait for it, or choose another output"
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def prepare(folder: Path, plan: Plan) -> Store:
+    """A writable store with room for the plan, and all that it held before. Needs the lock."""
+    path, manifest = folder / NAME, Manifest.of_plan(plan)
+    recover(path)
+    old = None
+    if path.exists():
+        old = Store.open(folder, writable=True)
+        for file in path.rglob(f".*{PARTIAL}"):
+            file.unlink()
+        for name in VARIABLES:
+            (path / name).mkdir(exist_ok=True)
+        manifest = _join(old, manifest)
+        if manifest.layout == old.layout and old.frame_is_intact():
+            if manifest != old.manifest:
+                old.describe(manifest)
+            return old
+    with replacing(path, manifest.attributes()) as group:
+        new = Store.create(group, manifest)
+        if old is not None:
+            _copy(old, new)
+    return Store.open(folder, writable=True)
+
+
+def _join(store: Store, request: Manifest) -> Manifest:
+    """Discard damaged blocks, and join the request to what is left."""
+    has_results = np.zeros(len(store.layout.methods), bool)
+    for point, block in store.blocks():
+        has_results |= (store.read(point, block, ["status"])["status"] == DONE).any(axis=1)
+    methods = [name for name, done in zip(store.layout.methods, has_results, strict=True) if done]
+    try:
+        joined = store.manifest.joined(request, methods) if methods else request
+    except InputError as error:
+        raise InputError(
+            f"this run would alter the results in {store.path.parent}: {error}. "
+            "Restore the setting, or choose another output"
+        ) from None
+    for point, block in sorted(store.damaged):
+        say(f"warning: a damaged chunk at {store.layout.labels(point)} will be computed again")
+        store.discard(point, block)
+    if not methods:  # Failures alone bind the folder to nothing.
+        for point, block in list(store.blocks()):
+            store.discard(point, block)
+    for name in methods:
+        if joined.methods[name]["source"] != store.manifest.methods[name]["source"]:
+            say(
+                f"warning: the file of method {name} has changed. Its stored results are kept: "
+                "if it now answers differently, give it another name"
+            )
+    return joined
+
+
+def _copy(old: Store, new: Store) -> None:
+    writer, layout = Writer(new), new.layout
+    for point, block in old.blocks():
+        power, *values = old.layout.labels(point).values()
+        settings = old.manifest.settings(set(layout.axes) - set(old.layout.axes))
+        settings |= dict(zip(old.layout.axes, values, strict=True))
+        methods = np.array([layout.methods.index(name) for name in old.layout.methods])
+        trials = np.array(old.layout.block_range(block))
+        writer.write([(layout.point(power, settings), methods, trials, old.read(point, block))])
