@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import signal
 import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -11,6 +12,23 @@ from typing import Any
 
 class RunError(RuntimeError):
     """Work that was set up correctly could not go on."""
+
+
+class Interrupted(BaseException):
+    """Ctrl-C or SIGTERM."""
+
+    def __init__(self, number: int) -> None:
+        self.number = number
+
+
+def raise_on_signals() -> None:
+    """Have SIGINT and SIGTERM raise `Interrupted`."""
+
+    def interrupt(number: int, _: object) -> None:
+        raise Interrupted(number)
+
+    for number in signal.SIGINT, signal.SIGTERM:
+        signal.signal(number, interrupt)
 
 
 def printable(text: str) -> str:
@@ -30,7 +48,7 @@ def cell_text(value: Any, digits: int) -> str:
     return "" if value is None else printable(str(value))
 
 
-def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]], digits: int = 12) -> str:
     """CSV in which no text can pass for a spreadsheet formula."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
@@ -38,7 +56,7 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
         writer.writerow(
             f"'{cell_text(value, 0)}"
             if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-            else cell_text(value, 12)
+            else cell_text(value, digits)
             for value in row
         )
     return text.getvalue()

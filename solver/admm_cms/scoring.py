@@ -48,6 +48,12 @@ class Score(NamedTuple):
     position_error_m: Array
 
 
+def angle_difference(first_deg: Array, second_deg: Array, wraps: Array | bool) -> Array:
+    """The first minus the second, the short way round where the two ends are one direction."""
+    difference = first_deg - second_deg
+    return difference - 180 * np.round(difference / 180) * wraps
+
+
 def score(
     estimate: Paths, truth: Paths, *, tolerance: Tolerance = Tolerance(), endfire_wraps: bool = True
 ) -> Score:
@@ -57,9 +63,7 @@ def score(
     """
     from scipy.optimize import linear_sum_assignment  # Slow to import.
 
-    angle = estimate.angle_deg - truth.angle_deg[:, None]
-    if endfire_wraps:
-        angle -= 180 * np.round(angle / 180)
+    angle = angle_difference(estimate.angle_deg, truth.angle_deg[:, None], endfire_wraps)
     delay = estimate.delay_ns - truth.delay_ns[:, None]
     scaled = np.abs([angle / tolerance.angle_deg, delay / tolerance.delay_ns])
     close = (scaled <= 1 + ROUNDING).all(axis=0)

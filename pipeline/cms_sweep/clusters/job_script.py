@@ -77,7 +77,9 @@ def worker_job(
 
 def _quoted(text: str) -> str:
     """One word of an #SBATCH line."""
-    return text if re.fullmatch(r"[\w./%,-]+", text) else '"' + re.sub(r'(["\\])', r"\\\1", text) + '"'
+    return (
+        text if re.fullmatch(r"[\w./%,-]+", text) else '"' + re.sub(r'(["\\])', r"\\\1", text) + '"'
+    )
 
 
 def _nested_config() -> dict[str, object]:

@@ -35,7 +35,9 @@ class Method:
         own = dict(config.methods[name])
         target = own.pop("_target_", None)
         own.pop("_partial_", None)
-        require(isinstance(target, str), f"methods.{name} needs a _target_, such as my_file.my_function")
+        require(
+            isinstance(target, str), f"methods.{name} needs a _target_, such as my_file.my_function"
+        )
         try:
             function = _load(target, folders)
             signature = inspect.signature(function)
@@ -91,6 +93,7 @@ def _changed(section: Any, changes: Tree, prefix: str) -> Any:
 
 
 def _load(target: str, folders: tuple[str, ...]) -> Any:
-    sys.path.extend(folder for folder in folders if folder not in sys.path)
+    if not target.startswith("admm_cms."):  # The current folder may be someone else's.
+        sys.path.extend(folder for folder in folders if folder not in sys.path)
     module, _, name = target.rpartition(".")
     return getattr(importlib.import_module(module), name)

@@ -93,7 +93,9 @@ def make_plan(tree: Tree, folders: tuple[str, ...], methods: Sequence[str] | Non
     cluster = parse_kind(CLUSTERS, config.cluster, "cluster")
     names = tuple(dict.fromkeys(listed(config.sweep.methods) if methods is None else methods))
     powers = ascending(round(power, 6) + 0.0 for power in listed(config.sweep.power_dbm))
-    axes = {key: _axis(tree, key, values) for key, values in flatten(config.sweep.over or {}).items()}
+    axes = {
+        key: _axis(tree, key, values) for key, values in flatten(config.sweep.over or {}).items()
+    }
     check_size(len(names), len(powers), axes, config.sweep.trials)
 
     read: Callable[[str], PathList] = cache(lambda file: read_paths(Path(file).expanduser()))

@@ -12,7 +12,7 @@ from distributed import Client, KilledWorker
 
 from cms_sweep.clusters import Pool, open_pool
 from cms_sweep.config.plan import Plan
-from cms_sweep.console import RunError, say
+from cms_sweep.console import Interrupted, RunError, say
 from cms_sweep.execution.backlog import FATAL_STRIKES, Backlog, Ticket
 from cms_sweep.execution.progress import ProgressReport
 from cms_sweep.execution.worker import Outcome, mark_failed, run_task
@@ -25,13 +25,6 @@ TASKS_PER_WORKER = 2
 """One runs and one waits, so that a worker never waits for the driver."""
 HOPELESS_FAILURES = (20, 200)
 """With no success, a run ends after a failure per point, but within these bounds."""
-
-
-class Interrupted(BaseException):
-    """A signal ended the run, after what had arrived was saved."""
-
-    def __init__(self, number: int) -> None:
-        self.number = number
 
 
 def execute(plan: Plan, store: Store, backlog: Backlog, folder: Path) -> None:
@@ -119,7 +112,9 @@ class Driver:
             if self._backlog.strike(ticket):
                 return
             outcome = Outcome(blank_cells(*ticket.wanted.shape, self._plan.n_targets), 0)
-            message = f"its worker died {FATAL_STRIKES} times: a crash, or too little memory or time"
+            message = (
+                f"its worker died {FATAL_STRIKES} times: a crash, or too little memory or time"
+            )
             mark_failed(outcome.cells, (int(ticket.wanted.argmax()), 0), message)
         self._backlog.settle(ticket, outcome)
         cells = outcome.cells

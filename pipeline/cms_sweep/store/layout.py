@@ -62,6 +62,8 @@ Cells = dict[str, Array]
 Point = tuple[int, ...]
 """Indices along power_dbm and the axes."""
 
+_COLUMNS = ("trials", "versus", "srp", "failed", "unmatched", "false_paths")
+"""Names in the tables, which an axis must not take."""
 _UNITS = {"deg": "degree", "ns": "ns", "hz": "Hz", "m": "m", "db": "dB", "dbi": "dBi", "dbm": "dBm"}
 
 
@@ -116,7 +118,7 @@ class Layout:
             "_".join(key.split(".")[-2 if key.rpartition(".")[2].isdigit() else -1 :])
             for key in self.axes
         ]
-        taken = [*short, *VARIABLES, "method", "power_dbm", "trial", "trials", "target", "peak"]
+        taken = [*short, *VARIABLES, "method", "power_dbm", "trial", "target", "peak", *_COLUMNS]
         return {"power_dbm": self.power_dbm} | {
             name if taken.count(name) == 1 else key.replace(".", "_"): values
             for name, (key, values) in zip(short, self.axes.items(), strict=True)

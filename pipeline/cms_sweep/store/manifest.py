@@ -2,15 +2,19 @@
 
 import json
 from dataclasses import dataclass
+from functools import cached_property
 from importlib.metadata import version
 from typing import Any
 
-from admm_cms import InputError
+import numpy as np
+
+from admm_cms import InputError, Tolerance
+from admm_cms.arrays import Array
 from admm_cms.errors import require, require_range
 from admm_cms.limits import PATHS
 from cms_sweep.config.plan import Plan, ascending, check_size, lookup, with_changes
-from cms_sweep.config.schema import Tree, flatten
-from cms_sweep.store.layout import FORMAT_VERSION, Layout
+from cms_sweep.config.schema import Tree, flatten, parse
+from cms_sweep.store.layout import FORMAT_VERSION, Layout, Point
 
 _PACKAGES = ("admm-cms", "numpy", "scipy", "numba", "distributed", "xarray", "zarr")
 _DECISIVE = ("seed", "system", "scene", "grid", "tolerance")
@@ -29,14 +33,41 @@ class Manifest:
     """For each method, the shared settings that it takes and a hash of its source."""
     path_lists: dict[str, str]
 
-    @property
+    @cached_property
     def layout(self) -> Layout:
         """The coordinates."""
         sweep = self.config["sweep"]
         axes = {key: tuple(values) for key, values in sweep["over"].items()}
         return Layout(
-            tuple(sweep["methods"]), tuple(sweep["power_dbm"]), axes, sweep["trials"], self.n_targets
+            tuple(sweep["methods"]),
+            tuple(sweep["power_dbm"]),
+            axes,
+            sweep["trials"],
+            self.n_targets,
         )
+
+    @property
+    def tolerance(self) -> Tolerance:
+        """What the stored trials were scored with."""
+        return parse(Tolerance, self.config["tolerance"], "tolerance.")
+
+    @property
+    def stop_half_width(self) -> float | None:
+        """The stopping rule of the latest run."""
+        return self.config["sweep"]["stop_half_width"]
+
+    def thresholds(self, point: Point) -> Array:
+        """The threshold that each method ran with at a point, or NaN if it takes none."""
+        layout = self.layout
+        swept = dict(zip(layout.axes, list(layout.labels(point).values())[1:], strict=True))
+        shared = swept.get("threshold", self.config["threshold"])
+        values = []
+        for name in layout.methods:
+            takes = "threshold" in self.methods[name]["takes"]
+            own = self.config["methods"][name].get("threshold", shared if takes else None)
+            value = swept.get(f"methods.{name}.threshold", own)
+            values.append(value if isinstance(value, int | float) else np.nan)
+        return np.array(values, float)
 
     @classmethod
     def of_plan(cls, plan: Plan) -> "Manifest":
@@ -74,14 +105,18 @@ class Manifest:
             f"has format version {found}, and this admm-cms reads {FORMAT_VERSION}: upgrade it",
         )
         try:
-            parts = {key: json.loads(attributes[key]) for key in ("config", "methods", "path_lists")}
+            parts = {
+                key: json.loads(attributes[key]) for key in ("config", "methods", "path_lists")
+            }
             manifest = cls(n_targets=attributes["n_targets"], **parts)
             layout = manifest.layout
             require_range("n_targets", layout.n_targets, 1, PATHS)
             check_size(len(layout.methods), len(layout.power_dbm), layout.axes, layout.trials)
-            for key in "threshold", "tolerance.angle_deg", "tolerance.delay_ns":
-                require_range(key, lookup(manifest.config, key), 0)
-        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            require_range("power_dbm", layout.power_dbm)
+            require_range("stop_half_width", manifest.stop_half_width or 0, 0)
+            require_range("tolerance", vars(manifest.tolerance).values())
+            manifest.thresholds((0,) * len(layout.dims))
+        except (ValueError, LookupError, TypeError, AttributeError) as error:
             raise InputError(f"has damaged attributes ({error})") from None
         return manifest
 

@@ -2,9 +2,9 @@
 
 import asyncio
 import json
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import zarr
@@ -25,6 +25,7 @@ from cms_sweep.store.zarr_io import (
 )
 
 NAME = "results.zarr"
+T = TypeVar("T")
 Block = tuple[Point, int]
 
 
@@ -76,9 +77,23 @@ class Store:
         write_atomically(self.path / "zarr.json", json.dumps(metadata).encode())
         self.manifest = manifest
 
+    def read_steadily(self, read: Callable[["Store"], T]) -> T:
+        """Read all of the store, and start again if a run has meanwhile put a larger one there."""
+        store = self
+        while True:
+            try:
+                result = read(store)
+            except Exception:
+                if (current := Store.open(self.path.parent)).layout == store.layout:
+                    raise
+            else:
+                if (current := Store.open(self.path.parent)).layout == store.layout:
+                    return result
+            store = current
+
     def blocks(self) -> Iterator[Block]:
         """The blocks that have been written."""
-        names = {file.name for file in (self.path / "status").iterdir()}
+        names = {file.name for file in (self.path / "status").glob("c.*")}
         for point in self.layout.points():
             for block in range(self.layout.n_blocks):
                 if self._chunk("status", point, block).name in names:

@@ -1,0 +1,1 @@
+"""From a store's cells to curves, with their intervals."""

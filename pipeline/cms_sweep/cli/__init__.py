@@ -1,0 +1,85 @@
+"""The `admm-cms` command. Each subcommand is a module that is imported only when it is used."""
+
+import errno
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+from cms_sweep.console import Interrupted, RunError, raise_on_signals, say
+
+USAGE = {
+    "run": "[experiment=quick|paper_srp|paper_rmse] [output=DIR] [OVERRIDES]",
+    "status": "DIR",
+    "report": "DIR [threshold=0.4] [tolerance.angle_deg=1] [tolerance.delay_ns=1] [output=DIR]",
+    "simulate": "FILE [power_dbm=-57] [trial=0] [OVERRIDES]",
+    "estimate": "FILE [method=cms] [output=DIR] [axes=[band,antenna,subcarrier]] "
+    "[pose.x_m=0 pose.y_m=0 pose.heading_deg=0] [OVERRIDES]",
+}
+PURPOSE = {
+    "run": "Run a sweep, or resume or extend it.",
+    "status": "Count a sweep's done, failed and missing cells, and the core-hours left.",
+    "report": "Summarise and draw a sweep from its stored peaks, without solving.",
+    "simulate": "Write the capture that a sweep solves at one power and trial, as .npz or .mat.",
+    "estimate": "Print the paths in an .npz or .mat capture as CSV, strongest first.",
+}
+_OVERRIDES = "OVERRIDES are KEY=VALUE. `admm-cms run --help` lists the keys."
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. The status is 0 for complete work, 2 for a mistake in the input, else 1."""
+    command, *rest = (sys.argv[1:] if arguments is None else arguments) or [""]
+    if command == "--version":
+        from importlib.metadata import version
+
+        print(f"admm-cms {version('admm-cms')}")
+        return 0
+    if command in ("-h", "--help"):
+        print("Evaluate multiband angle-delay estimators.", *map(_help, USAGE), sep="\n\n")
+        print(f"\n{_OVERRIDES}")
+        return 0
+    if command not in USAGE:
+        given = f"unknown command {command}" if command else "no command"
+        say(f"error: {given}: choose from {', '.join(USAGE)}, or see admm-cms --help")
+        return 2
+    if command != "run" and {"-h", "--help"} & set(rest):
+        print(_help(command) + f"\n\n{_OVERRIDES}" * ("OVERRIDES" in USAGE[command]))
+        return 0
+    # The matrices are small, and more threads only slow them. NumPy reads these as it loads.
+    for name in "OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS":
+        os.environ.setdefault(name, "1")
+    raise_on_signals()
+    try:
+        return _dispatch(command, rest)
+    except Interrupted as signal:
+        say("stopped" + (f". {_GO_ON}" if command == "run" else ""))
+        return 128 + signal.number
+
+
+_GO_ON = "Finished trials are saved: run the same command again to resume"
+
+
+def _help(command: str) -> str:
+    return f"admm-cms {command} {USAGE[command]}\n    {PURPOSE[command]}"
+
+
+def _dispatch(command: str, arguments: list[str]) -> int:
+    from admm_cms import InputError
+
+    try:
+        status = importlib.import_module(f"cms_sweep.cli.{command}").main(arguments)
+        sys.stdout.flush()
+        return status
+    except (InputError, RunError) as error:
+        say(f"error: {error}")
+        return 2 if isinstance(error, InputError) else 1
+    except BrokenPipeError:  # As in `admm-cms estimate FILE | head -1`.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except MemoryError:
+        say("error: out of memory: use a smaller grid or capture")
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        advice = f". Free some disk space. {_GO_ON}" if full and command == "run" else ""
+        say(f"error: {place}{error.strerror or error}{advice}")
+    return 1

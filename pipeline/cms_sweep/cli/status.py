@@ -1,0 +1,71 @@
+"""`admm-cms status`: how far a sweep is. It only reads, so it works during a run."""
+
+from collections import Counter
+
+import numpy as np
+
+from admm_cms.arrays import Array
+from cms_sweep.analysis.intervals import ratio
+from cms_sweep.cli.arguments import split
+from cms_sweep.console import print_table, printable
+from cms_sweep.execution.ledger import Ledger, is_done, trials_needed
+from cms_sweep.store.layout import FAILED, NOT_RUN
+from cms_sweep.store.results import Store
+
+SHOWN_FAILURES = 10
+
+
+def main(arguments: list[str]) -> int:
+    """Print each method's cells and time, then the commonest failures."""
+    store = Store.open(split("status", arguments).path)
+    rows, notes = store.read_steadily(_survey)
+    print_table(["method", "done", "failed", "missing", "core_hours_used", "core_hours_left"], rows)
+    for note in notes:
+        print(printable(note))
+    return 0
+
+
+def _survey(store: Store) -> tuple[list[list[object]], list[str]]:
+    layout, ledger, half_width = store.layout, Ledger(store), store.manifest.stop_half_width
+    done, failed, missing = np.zeros((3, *ledger.seconds.shape), int)
+    for point in layout.points():
+        state = ledger.state[point]
+        wanted = np.arange(layout.trials) < trials_needed(state, half_width)[:, None]
+        done[point], failed[point] = is_done(state).sum(axis=1), (state == FAILED).sum(axis=1)
+        missing[point] = ((state == NOT_RUN) & wanted).sum(axis=1)
+    cell_s = _fill_gaps(ratio(ledger.seconds, done), np.array(layout.power_dbm))
+    left_s = np.where(missing + failed > 0, (missing + failed) * cell_s, 0)
+    columns = [
+        values.reshape(-1, len(layout.methods)).sum(axis=0).tolist()
+        for values in (done, failed, missing, ledger.seconds / 3600, left_s / 3600)
+    ]
+    rows = [list(row) for row in zip(layout.methods, *columns, strict=True)]
+    rows.append(["total", *map(sum, columns)])
+
+    notes = []
+    if np.isnan(left_s).any():
+        notes.append("The time left is unknown until each method has a finished trial.")
+    if half_width and missing.any():
+        notes.append(
+            "Missing cells are an upper bound: sweep.stop_half_width may end points early."
+        )
+    if store.damaged:
+        notes.append(f"{len(store.damaged)} damaged chunk(s) count as missing.")
+    causes: Counter[str] = Counter()
+    for point, block in store.blocks():
+        if failed[point].any():
+            cells = store.read(point, block, ["error"])
+            for row, trial in np.argwhere(cells["status"] == FAILED).tolist():
+                causes[f"{layout.methods[row]}: {cells['error'][row, trial]}"] += 1
+    return rows, notes + [f"{n:,} x {cause}" for cause, n in causes.most_common(SHOWN_FAILURES)]
+
+
+def _fill_gaps(cell_s: Array, powers: Array) -> Array:
+    """Times for points without trials: from the neighbouring powers, else the method's mean."""
+    for index in np.ndindex(cell_s.shape[1:]):
+        curve = cell_s[(slice(None), *index)]
+        if (known := ~np.isnan(curve)).any():
+            curve[:] = np.interp(powers, powers[known], curve[known])
+    flat = cell_s.reshape(-1, cell_s.shape[-1])
+    mean = ratio(np.nansum(flat, axis=0), (~np.isnan(flat)).sum(axis=0))
+    return np.where(np.isnan(cell_s), mean, cell_s)

@@ -1,0 +1,1 @@
+"""Figures for print: PNG and PDF, with units, and legible in greyscale."""

@@ -1,0 +1,76 @@
+"""Angle-delay profiles, from above and from two sides, with paths marked."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from admm_cms.arrays import Array
+from cms_sweep.figures.style import figure, label, line_styles
+from cms_sweep.store.profiles import Profiles
+
+RANGE_DB = 30
+MAX_PIXELS = 300
+MAX_RULED_PATHS = 12
+_ANGLE, _DELAY = "Angle (degrees)", "Delay (ns)"
+
+
+def draw_profiles(profiles: Profiles, folder: Path) -> None:
+    """A map for each method, and below them each profile's maximum over delay and over angle."""
+    count, notes = len(profiles.method), profiles.attributes
+    down = -(-count // 2)
+    with figure(folder, "profile", 7, 2.5 * down + 2.6 + (count == 1)) as drawing:
+        top, bottom = drawing.subfigures(2, 1, height_ratios=[2.5 * down + (count == 1), 2.4])
+        maps = [top.add_subplot(down, min(count, 2), i + 1) for i in range(count)]
+        for axes, name, profile in zip(maps, profiles.method, profiles.profile, strict=True):
+            image = axes.imshow(
+                20 * np.log10(np.maximum(_shrink(profile), 1e-6)),
+                extent=(*_edges(profiles.delay_ns), *_edges(profiles.angle_deg)),
+                origin="lower",
+                aspect="auto",
+                interpolation="nearest",
+                cmap="Greys",
+                vmin=-RANGE_DB,
+                vmax=0,
+            )
+            paths = profiles.path_delay_ns, profiles.path_angle_deg
+            rings = axes.scatter(*paths, s=110, facecolors="none", edgecolors="#d55e00")
+            axes.set(xlabel=_DELAY, ylabel=_ANGLE, title=label(name), yticks=range(-90, 91, 45))
+        top.colorbar(image, ax=maps, label="Magnitude (dB below the peak)", aspect=20 * down)
+        if isinstance(notes.get("power_dbm"), int | float):
+            top.suptitle(f"One capture at a transmit power of {notes['power_dbm']:g} dBm")
+
+        by_angle, by_delay = bottom.subplots(1, 2, sharey=True)
+        _side(by_angle, profiles.angle_deg, profiles.profile.max(axis=2), profiles.path_angle_deg)
+        _side(by_delay, profiles.delay_ns, profiles.profile.max(axis=1), profiles.path_delay_ns)
+        by_angle.set(xlabel=_ANGLE, ylabel="Relative magnitude", xticks=range(-90, 91, 45))
+        by_delay.set(xlabel=_DELAY)
+        if profiles.path_delay_ns.size:
+            low, high = profiles.path_delay_ns.min() - 25, profiles.path_delay_ns.max() + 25
+            by_delay.set_xlim(max(low, min(0, low + 25)), high)
+        names = [*map(label, profiles.method), label(notes.get("paths", "paths"))]
+        handles = [*by_angle.lines[:count], rings]
+        bottom.legend(handles, names, loc="outside lower center", ncols=min(count + 1, 5))
+
+
+def _side(axes: Axes, x: Array, curves: Array, marks: Array) -> None:
+    for curve, look in zip(curves, line_styles(), strict=False):
+        axes.plot(x, curve, color=look["color"], linestyle=look["linestyle"], linewidth=1)
+    axes.scatter(marks, np.full(marks.size, 1.08), s=25, facecolors="none", edgecolors="#d55e00")
+    if marks.size <= MAX_RULED_PATHS:
+        axes.vlines(marks, 0, 1.05, color="0.7", linewidth=0.6, zorder=1)
+    axes.set_ylim(0, 1.15)
+
+
+def _edges(centres: Array) -> tuple[float, float]:
+    half = (centres[-1] - centres[0]) / max(centres.size - 1, 1) / 2
+    return centres[0] - half, centres[-1] + half
+
+
+def _shrink(profile: Array) -> Array:
+    """Merge cells by their maximum, so that no one-cell peak falls between the pixels."""
+    for axis, size in enumerate(profile.shape):
+        if size > MAX_PIXELS:
+            starts = np.arange(MAX_PIXELS) * size // MAX_PIXELS
+            profile = np.maximum.reduceat(profile, starts, axis)
+    return profile
