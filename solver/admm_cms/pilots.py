@@ -26,8 +26,10 @@ def to_unit_power(pilots: Array) -> Array:
     moduli = np.abs(pilots[pilots != 0])
     peak = moduli.max()
     moduli = moduli / peak
+    if moduli.min() > 1 - 1e-4:
+        return pilots / peak
     rms = np.sqrt(np.mean(moduli**2))
-    if 0.85 < rms * peak < 1.15 and moduli.min() < 1 - 1e-4:
+    if 0.85 < rms * peak < 1.15:
         return pilots
     for order in QAM_ORDERS:
         rings = np.unique(np.abs(constellation(order)).round(12))

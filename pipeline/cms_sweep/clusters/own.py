@@ -66,7 +66,6 @@ async def own_cluster(*, tls: bool, **options: Any) -> AsyncIterator[tuple[Local
                     dashboard_address=LOOPBACK,
                     worker_dashboard_address=LOOPBACK,
                     scheduler_kwargs={"dashboard": False},
-                    dashboard=False,
                     local_directory=scratch,
                     silence_logs=logging.CRITICAL + 1,
                     asynchronous=True,

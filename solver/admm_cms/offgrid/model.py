@@ -16,6 +16,20 @@ NOISE_FLOOR = 1e-10
 """Noise is taken as at least this share of a band's energy, so that noiseless fits end."""
 
 
+class _Side:
+    """Steering vectors along the antennas or the tones, as powers of one step: exp is slow."""
+
+    def __init__(self, moduli: Array, rate: Array) -> None:
+        self._start_and_step = -1j * np.stack([rate[:, 0], rate[:, 1] - rate[:, 0]], axis=1)
+        self._repeats = np.array([1, rate.shape[1] - 1])
+        self._moduli, self._slope = moduli + 0j, -1j * rate * moduli
+
+    def __call__(self, position: Array) -> Array:
+        factors = np.exp(self._start_and_step * position).repeat(self._repeats, axis=1)
+        phase = factors.cumprod(axis=1)
+        return np.concatenate([self._moduli * phase, self._slope * phase], axis=2)
+
+
 class Aperture:
     """A capture's antennas and tones: all that the model needs but the data."""
 
@@ -31,15 +45,12 @@ class Aperture:
             self.angle_rate[k, :m, 0] = 2 * np.pi * band.spacing_wavelengths * centred(m)
             self.delay_rate[k, :q, 0] = 2e-9 * np.pi * band.subcarrier_spacing_hz * centred(q)
         self.atom_norm2 = self.mask.sum(axis=(1, 2)) * (self.moduli**2).sum(axis=(1, 2))
+        self._angle_side = _Side(self.mask, self.angle_rate)
+        self._delay_side = _Side(self.moduli, self.delay_rate)
 
     def atoms(self, position: Array) -> tuple[Array, Array]:
         """Steering vectors, then their derivatives, as bands x (antennas or tones) x 2 paths."""
-        angle = self.mask * np.exp(self.angle_rate * (-1j * position[0]))
-        delay = self.moduli * np.exp(self.delay_rate * (-1j * position[1]))
-        return (
-            np.concatenate([angle, -1j * self.angle_rate * angle], axis=2),
-            np.concatenate([delay, -1j * self.delay_rate * delay], axis=2),
-        )
+        return self._angle_side(position[0]), self._delay_side(position[1])
 
     def spread(self) -> Array:
         """2 x bands: the RMS phase, in radians, of a unit step in sine and of 1 ns in delay."""
@@ -57,10 +68,11 @@ class Geometry:
     def __init__(self, angle: Array, delay: Array) -> None:
         n = angle.shape[2] // 2
         in_angle, in_delay = _columns(n)
-        gram = (angle.conj().mT @ angle)[:, in_angle[:, None], in_angle]
-        gram *= (delay.conj().mT @ delay)[:, in_delay[:, None], in_delay]
+        gram = (angle.conj().mT @ angle).take(in_angle, 1).take(in_angle, 2)
+        gram *= (delay.conj().mT @ delay).take(in_delay, 1).take(in_delay, 2)
         # The loading keeps coincident paths solvable. It is far below NOISE_FLOOR.
-        self.inverse_gram = np.linalg.inv(gram[:, :n, :n] * (1 + 1e-13 * np.eye(n)))
+        gram.reshape(len(gram), -1)[:, : 3 * n * n : 3 * n + 1] *= 1 + 1e-13
+        self.inverse_gram = np.linalg.inv(gram[:, :n, :n])
         self.cross = gram[:, n:, :n]
         self._projected = gram[:, n:, n:] - self.cross @ self.inverse_gram @ gram[:, :n, n:]
 
@@ -101,6 +113,8 @@ class Likelihood:
     """A capture, with each band scaled to unit energy and the pilots' phases taken out."""
 
     def __init__(self, capture: Capture) -> None:
+        from scipy.linalg.blas import dnrm2  # Slow to import.
+
         self.aperture = Aperture(capture)
         count = len(capture.bands)
         self.y = np.zeros(
@@ -110,10 +124,9 @@ class Likelihood:
         for k, band in enumerate(capture.bands):
             y = band.y * np.sign(band.pilots).conj()
             parts = y.view(float)
-            largest = np.abs(parts).max()
-            parts /= largest  # No square can now overflow.
-            size = np.linalg.norm(parts)
-            self.y[k, : len(y), : len(y.T)], self.scale[k] = y * (1 / size), size * largest
+            self.scale[k] = dnrm2(parts.ravel())  # Unlike NumPy's norm, it cannot overflow.
+            parts *= 1 / self.scale[k]
+            self.y[k, : len(y), : len(y.T)] = y
             self.samples[k] = len(y) * np.count_nonzero(band.pilots)
             if band.noise_var is not None:
                 noise_var[k] = band.noise_var / self.scale[k] / self.scale[k]

@@ -35,6 +35,7 @@ class Scan:
         )
         weighted = (likelihood.y * aperture.moduli.mT).astype(np.complex64)
         self._spectrum = self._angle.mT @ (weighted @ self._delay)
+        self._left = np.empty_like(self._spectrum)
 
     def __call__(self, fit: Fit) -> Array | None:
         """The (sine, delay) of the residual's highest peak."""
@@ -42,10 +43,12 @@ class Scan:
         if n:
             angle = (fit.angle[..., :n] * fit.gain[:, None]).astype(np.complex64)
             delay = (fit.delay[..., :n] * self._aperture.moduli).astype(np.complex64)
-            explained = (self._angle.mT @ angle) @ (delay.mT @ self._delay)
-            spectrum = np.subtract(spectrum, explained, out=explained)
+            product = np.matmul if n > 1 else np.multiply  # matmul is slow at outer products.
+            product(self._angle.mT @ angle, delay.mT @ self._delay, out=self._left)
+            spectrum = np.subtract(spectrum, self._left, out=self._left)
         weight = (fit.weight / self._aperture.atom_norm2).astype(np.float32)
-        squares = weight @ np.square(spectrum.view(np.float32)).reshape(len(weight), -1)
+        parts = np.square(spectrum.view(np.float32), out=self._left.view(np.float32))
+        squares = weight @ parts.reshape(len(weight), -1)
         power = (squares[0::2] + squares[1::2]).reshape(spectrum.shape[1:])
         row, column = divmod(int(power.argmax()), power.shape[1])
         return np.array(
