@@ -1,10 +1,13 @@
 """A scheduler in the driver's process, closed to other users, and local workers for it."""
 
 import logging
+import signal
 import tempfile
+import threading
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
+from multiprocessing import resource_tracker
 from typing import Any, NamedTuple
 
 import dask
@@ -76,15 +79,36 @@ async def own_cluster(*, tls: bool, **options: Any) -> AsyncIterator[tuple[Local
             raise RunError(
                 f"the scheduler could not start at {options}: {error.__cause__ or error}"
             ) from None
+        cluster.new_spec["options"]["dashboard"] = False
         client = Client(cluster, asynchronous=True, set_as_default=False)
         yield cluster, await stack.enter_async_context(client)
+
+
+@asynccontextmanager
+async def _children_ignoring_ctrl_c() -> AsyncIterator[None]:
+    """A terminal signals the workers too, but it is for the driver to stop them.
+
+    Processes inherit this thread's mask, while a spare thread takes the signal for the event loop.
+    """
+    resource_tracker.ensure_running()  # Starting it later would lift the mask.
+    finished = threading.Event()
+    threading.Thread(target=finished.wait, daemon=True).start()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+        finished.set()
 
 
 @asynccontextmanager
 async def local_pool(settings: LocalSettings) -> AsyncIterator[Pool]:
     """Single-threaded worker processes. Each has a nanny, which restarts it if it dies."""
     wanted = settings.workers or CPU_COUNT
-    async with own_cluster(tls=settings.tls, host=settings.host) as (cluster, client):
+    async with (
+        _children_ignoring_ctrl_c(),
+        own_cluster(tls=settings.tls, host=settings.host) as (cluster, client),
+    ):
         cluster.scale(wanted)
         await cluster
         last_seen = time.monotonic()

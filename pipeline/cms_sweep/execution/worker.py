@@ -44,7 +44,7 @@ def run_task(task: Task) -> Outcome:
     """Run a task until it is done or its time is up. A trial that raises is marked failed."""
     setup = task.setup
     cells = blank_cells(*task.wanted.shape, task.n_targets)
-    _warm_up(setup.methods)
+    _warm_up(setup)
     estimators: dict[int, Callable[[Capture], Estimate]] = {}
     start, current = time.perf_counter(), -1
     with _thread_pools().limit(limits=1):
@@ -109,18 +109,20 @@ def _record(cells: Cells, index: tuple[int, ...], values: dict[str, object]) -> 
             cells[name][index] = value
 
 
-def _warm_up(methods: tuple[Method, ...]) -> None:
-    for method in methods:
-        admm = method.arguments.get("admm")
+def _warm_up(setup: Setup) -> None:
+    """Compile or load the engine outside any trial's `seconds`."""
+    for method in setup.methods:
+        admm, bands_ghz = method.arguments.get("admm"), method.arguments.get("bands_ghz")
         if isinstance(admm, AdmmSettings) and admm.engine == "tuned":
-            _load_engine(admm)
+            bands = tuple(bands_ghz) if method.is_builtin and bands_ghz else None
+            _load_engine(setup.system, bands, admm)
 
 
 @cache
-def _load_engine(admm: AdmmSettings) -> None:
-    """Compile or load the engine outside any trial's `seconds`."""
-    capture, _ = simulate(System(n_antennas=2, n_subcarriers=2), power_dbm=0)
-    cms(capture, admm=replace(admm, max_iterations=1))
+def _load_engine(system: System, bands_ghz: tuple[float, ...] | None, admm: AdmmSettings) -> None:
+    capture, _ = simulate(system, power_dbm=0)
+    grid = Grid(max_delay_ns=1e-3, delay_step_ns=1e-3, angle_step_deg=90)
+    cms(capture, grid=grid, admm=replace(admm, max_iterations=1), bands_ghz=bands_ghz)
 
 
 _thread_pools = cache(ThreadpoolController)

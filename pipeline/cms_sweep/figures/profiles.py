@@ -10,7 +10,9 @@ from cms_sweep.figures.style import figure, label, line_styles
 from cms_sweep.store.profiles import Profiles
 
 RANGE_DB = 30
-MAX_PIXELS = 300
+MARGIN = 25
+"""Degrees or nanoseconds that are shown around the paths."""
+MAX_PIXELS = 400
 MAX_RULED_PATHS = 12
 _ANGLE, _DELAY = "Angle (degrees)", "Delay (ns)"
 
@@ -19,6 +21,8 @@ def draw_profiles(profiles: Profiles, folder: Path) -> None:
     """A map for each method, and below them each profile's maximum over delay and over angle."""
     count, notes = len(profiles.method), profiles.attributes
     down = -(-count // 2)
+    angles = _window(profiles.angle_deg, profiles.path_angle_deg)
+    delays = _window(profiles.delay_ns, profiles.path_delay_ns)
     with figure(folder, "profile", 7, 2.5 * down + 2.6 + (count == 1)) as drawing:
         top, bottom = drawing.subfigures(2, 1, height_ratios=[2.5 * down + (count == 1), 2.4])
         maps = [top.add_subplot(down, min(count, 2), i + 1) for i in range(count)]
@@ -35,19 +39,16 @@ def draw_profiles(profiles: Profiles, folder: Path) -> None:
             )
             paths = profiles.path_delay_ns, profiles.path_angle_deg
             rings = axes.scatter(*paths, s=110, facecolors="none", edgecolors="#d55e00")
-            axes.set(xlabel=_DELAY, ylabel=_ANGLE, title=label(name), yticks=range(-90, 91, 45))
-        top.colorbar(image, ax=maps, label="Magnitude (dB below the peak)", aspect=20 * down)
+            axes.set(xlabel=_DELAY, ylabel=_ANGLE, title=label(name), xlim=delays, ylim=angles)
+        top.colorbar(image, ax=maps, label="Relative magnitude (dB)", aspect=20 * down)
         if isinstance(notes.get("power_dbm"), int | float):
             top.suptitle(f"One capture at a transmit power of {notes['power_dbm']:g} dBm")
 
         by_angle, by_delay = bottom.subplots(1, 2, sharey=True)
         _side(by_angle, profiles.angle_deg, profiles.profile.max(axis=2), profiles.path_angle_deg)
         _side(by_delay, profiles.delay_ns, profiles.profile.max(axis=1), profiles.path_delay_ns)
-        by_angle.set(xlabel=_ANGLE, ylabel="Relative magnitude", xticks=range(-90, 91, 45))
-        by_delay.set(xlabel=_DELAY)
-        if profiles.path_delay_ns.size:
-            low, high = profiles.path_delay_ns.min() - 25, profiles.path_delay_ns.max() + 25
-            by_delay.set_xlim(max(low, min(0, low + 25)), high)
+        by_angle.set(xlabel=_ANGLE, ylabel="Relative magnitude", xlim=angles)
+        by_delay.set(xlabel=_DELAY, xlim=delays)
         names = [*map(label, profiles.method), label(notes.get("paths", "paths"))]
         handles = [*by_angle.lines[:count], rings]
         bottom.legend(handles, names, loc="outside lower center", ncols=min(count + 1, 5))
@@ -60,6 +61,15 @@ def _side(axes: Axes, x: Array, curves: Array, marks: Array) -> None:
     if marks.size <= MAX_RULED_PATHS:
         axes.vlines(marks, 0, 1.05, color="0.7", linewidth=0.6, zorder=1)
     axes.set_ylim(0, 1.15)
+
+
+def _window(centres: Array, marks: Array) -> tuple[float, float]:
+    """The marks, and as much of `MARGIN` around them as is on the grid."""
+    low, high = _edges(centres)
+    if not marks.size:
+        return low, high
+    first, last = marks.min(), marks.max()
+    return min(first, max(low, first - MARGIN)), max(last, min(high, last + MARGIN))
 
 
 def _edges(centres: Array) -> tuple[float, float]:

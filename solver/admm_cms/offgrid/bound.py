@@ -39,5 +39,8 @@ def cramer_rao_bound(capture: Capture, truth: Channel) -> tuple[Array, Array]:
     informative = values > 1e-11
     deviation = np.sqrt(vectors[:, informative] ** 2 @ (1 / values[informative])) / unit
     deviation[(vectors[:, ~informative] ** 2).sum(axis=1) > 1e-6] = np.inf
+    # The bound grows without limit as two paths merge, but their Fisher matrix does not show it.
+    inflation = np.abs(geometry.inverse_gram.diagonal(0, 1, 2)) * aperture.atom_norm2[:, None]
+    deviation[np.tile(inflation.min(axis=0) > 1e6, 2)] = np.inf
     slope = np.cos(radians)
     return np.where(slope > 1e-12, np.degrees(deviation[:count] / slope), np.inf), deviation[count:]

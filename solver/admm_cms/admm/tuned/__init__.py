@@ -12,21 +12,28 @@ from admm_cms.arrays import Array
 from admm_cms.capture import Capture
 from admm_cms.grid import Grid
 
-FLOAT32_TOLERANCE = 5e-6
-"""With a smaller `eps_rel`, float32's rounding would decide when the stopping rule fires."""
+FLOAT32_RELATIVE, FLOAT32_ABSOLUTE = 5e-6, 3e-7
+"""Below these tolerances, float32's rounding would steer the penalty and the stopping rule."""
 RANK_CUTOFF = {np.float32: 3e-6, np.float64: 1e-12}
 ITERATIONS_PER_CALL = 512
 """Python handles Ctrl-C only between calls."""
 
 
+def precision(n_samples: int, settings: AdmmSettings) -> type:
+    """float32, unless the tolerances are tight. The absolute one is tight for a small capture."""
+    absolute = n_samples**0.5 * settings.eps_abs
+    coarse = settings.eps_rel >= FLOAT32_RELATIVE and absolute >= FLOAT32_ABSOLUTE
+    return np.float32 if coarse else np.float64
+
+
 def solve(capture: Capture, grid: Grid, settings: AdmmSettings) -> Solution:
     """The same answer as the `numpy` engine's, but for rounding."""
-    dtype = np.float32 if settings.eps_rel >= FLOAT32_TOLERANCE else np.float64
+    sizes = [band.y.size for band in capture.bands]
+    dtype = precision(sum(sizes), settings)
     reduced = [
         reduce_band(band, y, grid, RANK_CUTOFF[dtype])
         for band, y in zip(capture.bands, normalised(capture), strict=True)
     ]
-    sizes = [band.y.size for band in capture.bands]
     model, split, support, screen = allocate(reduced, sizes, settings, dtype)
     rules = Rules(*(float(getattr(settings, name)) for name in Rules._fields))
     arguments = (model, split, support, screen, rules)

@@ -1,0 +1,96 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from admm_cms import InputError, System, read_paths, simulate
+
+CLEAN = """path,carrier_ghz,angle_deg,delay_ns,gain_db,phase_deg
+0,7,-12.5,30.25,-80,90
+0,10,-12.5,30.25,-100,-180
+1,7,40.125,75.5,-120.0,0
+"""
+FORMS = {
+    "title": lambda t: "Paths of link 1, second floor\n" + t,
+    "empty rows": lambda t: "\n" + t.replace("\n", "\n,,,,,\n\n"),
+    "upper case": str.upper,
+    "semicolons": lambda t: t.replace(",", ";").replace(".", ","),
+    "windows": lambda t: t.replace("\n", "\r\n"),
+}
+OTHER_FORMS = {
+    "tabs": lambda t: t.replace(",", "\t"),
+    "spaces": lambda t: t.replace(",", "  "),
+    "padded": lambda t: t.replace(",", " , "),
+    "quoted": lambda t: "\n".join('"' + line.replace(",", '","') + '"' for line in t.split()),
+    "reversed": lambda t: "\n".join(",".join(line.split(",")[::-1]) for line in t.split()),
+    "extra column": lambda t: t.replace("\n", ",note\n"),
+    "units in brackets": lambda t: t.replace("delay_ns", "Delay (ns)"),
+    "excel hint": lambda t: "sep=;\n" + t.replace(",", ";"),
+}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def run(text, encoding="utf-8"):
+        (tmp_path / "paths.csv").write_bytes(text.encode(encoding))
+        return read_paths(tmp_path / "paths.csv")
+
+    return run
+
+
+def test_gains_are_for_one_watt_and_a_path_may_miss_a_band(read):
+    _, truth = simulate(System(), read(CLEAN), power_dbm=30)
+    assert (truth.angle_deg.tolist(), truth.delay_ns.tolist()) == ([-12.5, 40.125], [30.25, 75.5])
+    np.testing.assert_allclose(truth.gain, [[1e-4j, 1e-6], [-1e-5, 0]], atol=1e-15)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+def test_every_combination_of_forms(read, encoding):
+    for chosen in itertools.product([False, True], repeat=len(FORMS)):
+        text = CLEAN
+        for form in itertools.compress(FORMS.values(), chosen):
+            text = form(text)
+        assert read(text, encoding) == read(CLEAN), text
+
+
+@pytest.mark.parametrize("form", OTHER_FORMS)
+def test_other_forms(read, form):
+    assert read(OTHER_FORMS[form](CLEAN)) == read(CLEAN)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_random_lists_in_any_row_order(read, seed):
+    rng = np.random.default_rng(seed)
+    table = rng.uniform((-90, 1, -150, -180), (90, 200, -60, 180), (6, 4))
+    table = table[table[:, 1].argsort()]
+    rows = [f"p{i},7," + ",".join(map(str, row)) for i, row in enumerate(table)]
+    paths = read(FORMS["semicolons"]("\n".join([CLEAN.split()[0], *rng.permutation(rows)])))
+    gain = np.array(paths.gain[0])
+    found = [paths.angle_deg, paths.delay_ns, 20 * np.log10(np.abs(gain)), np.angle(gain, True)]
+    np.testing.assert_allclose(found, table.T)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (CLEAN.replace(".", ","), "line 2 has 8 fields.*decimal commas"),
+        (CLEAN.replace(",", ";").replace("75.5", "1,075"), "line 4: '1,075' is ambiguous"),
+        (CLEAN.replace("gain_db", "gain"), "no column named gain_db"),
+        (CLEAN.replace("75.5", "nan"), "line 4: delay_ns must be a plain number"),
+        (CLEAN.replace("40.125", "140"), "line 4: angle_deg must be at most 90"),
+        (CLEAN.replace("0,10,", "0,7,"), "listed twice"),
+        (CLEAN.replace("0,10,-12.5", "0,10,-13"), "another angle or delay"),
+        (CLEAN.split()[0], "no paths"),
+        ("", "empty"),
+        (CLEAN + "".join(f"x{i},7,0,9,0,0\n" for i in range(1000)), "too many paths"),
+    ],
+    ids=lambda value: value[-20:],
+)
+def test_messages_name_the_cause(read, text, message):
+    with pytest.raises(InputError, match=f"paths.csv: .*{message}"):
+        read(text)
+
+
+def test_a_band_that_the_list_lacks_is_refused(read):
+    with pytest.raises(InputError, match="nothing at 15 GHz, only at 7, 10 GHz"):
+        simulate(System(carrier_hz=(7e9, 15e9)), read(CLEAN), power_dbm=0)
