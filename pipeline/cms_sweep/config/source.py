@@ -39,6 +39,10 @@ class FileConfigSource(file_config_source.FileConfigSource):
                 except yaml.YAMLError as error:
                     raise InputError(f"is not valid YAML: {error}") from None
         header = self._get_header_dict(text)
+        require(
+            header.get("package") or not config or not config_path.startswith("experiment/"),
+            f"{file}: an experiment must start with the line `# @package _global_`",
+        )
         return ConfigResult(self.provider, f"{self.scheme()}://{self.path}", config, header)
 
 

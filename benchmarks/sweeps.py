@@ -1,0 +1,137 @@
+"""The sweep around the solver, measured on real runs of the command. Needs two idle cores."""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from admm_cms import cms, simulate
+from cms_sweep.console import print_table
+from common import timed
+
+COMMAND = [sys.executable, "-m", "cms_sweep"]
+BARTLETT = ["sweep.methods=[bartlett]", "sweep.power_dbm=${steps:-58,-20,2}"]
+
+
+class Run(NamedTuple):
+    """What was seen of a run from outside."""
+
+    seconds: float
+    first_result_s: float
+    last_result_s: float
+    driver_cpu_s: float
+    """Between the first and the last result."""
+    driver_mb: float
+    worker_mb: float
+    files: int
+
+
+def watch(folder: Path, *overrides: str, until_first_result: bool = False) -> Run:
+    """Run a sweep in a new folder, on two workers unless told otherwise."""
+    start, status = time.time(), folder / "results.zarr" / "status"
+    command = [*COMMAND, "run", f"output={folder}", "cluster.workers=2", *overrides]
+    driver = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    writes: dict[float, float] = {}
+    driver_mb = worker_mb = 0.0
+    while driver.poll() is None:
+        with suppress(psutil.NoSuchProcess):
+            driver_mb = max(driver_mb, _peak_mb(driver.pid))
+            worker_mb = max([worker_mb, *(_peak_mb(child.pid) for child in driver.children())])
+            if any(status.glob("c.*")):
+                writes.setdefault(status.stat().st_mtime, sum(driver.cpu_times()[:2]))
+                if until_first_result:
+                    driver.terminate()
+                    driver.wait()
+        time.sleep(0.25)
+    assert until_first_result or driver.returncode == 0
+    first, last = min(writes), max(writes)
+    files = sum(path.is_file() for path in (folder / "results.zarr").rglob("*"))
+    times = time.time() - start, first - start, last - start, writes[last] - writes[first]
+    return Run(*times, driver_mb, worker_mb, files)
+
+
+def _peak_mb(pid: int) -> float:
+    with suppress(OSError, IndexError):
+        return int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]) / 1e3
+    return 0.0
+
+
+def efficiency(scratch: Path) -> None:
+    """Two workers against twice a bare loop, on the same 600 solves. Half run before the sweep."""
+
+    def loop(trials: range) -> None:
+        for trial in trials:
+            cms(simulate(power_dbm=-56, trial=trial)[0])
+
+    with threadpool_limits(1):
+        loop(range(1))
+        bare_s = timed(loop, range(300))[0]
+        run = watch(scratch / "a", "sweep.methods=[cms]", "sweep.power_dbm=-56", "sweep.trials=600")
+        bare_s += timed(loop, range(300, 600))[0]
+    solving_s = float(xr.open_zarr(scratch / "a" / "results.zarr").seconds.sum())
+    working_s = run.last_result_s - run.first_result_s
+    print(f"bare loop {bare_s:.1f} s; whole command {run.seconds:.1f} s, working {working_s:.1f} s")
+    print(f"share of twice the loop's speed: {bare_s / 2 / run.seconds:.3f} for the whole command,")
+    print(f"  {bare_s / 2 / working_s:.3f} from the first result to the last")
+    print(f"workers spent {solving_s:.1f} s in the estimator; peak {run.worker_mb:.0f} MB each")
+
+
+def growth(scratch: Path) -> None:
+    """20,000 and 200,000 Bartlett trials."""
+    small, large = (watch(scratch / str(n), *BARTLETT, f"sweep.trials={n}") for n in (1000, 10_000))
+    names = "seconds", "driver_mb", "files"
+    rows = [[n, a := getattr(small, n), b := getattr(large, n), b / a] for n in names]
+    print_table(["", "20,000", "200,000", "ratio"], rows)
+
+
+def start(scratch: Path) -> None:
+    """The waits that a user meets."""
+    million = watch(scratch / "a", *BARTLETT, "sweep.trials=50000", until_first_result=True)
+    print(f"first stored result of a million-trial plan: {million.first_result_s:.1f} s")
+    file = str(scratch / "c.npz")
+    subprocess.run([*COMMAND, "simulate", file], capture_output=True, check=True)
+    for arguments in ["--help"], ["run", "--help"], ["estimate", file]:
+        call = [*COMMAND, *arguments]
+        times = [timed(subprocess.run, call, capture_output=True, check=True)[0] for _ in range(5)]
+        print(f"{' '.join(arguments).replace(file, 'FILE')}: {sorted(times)[2]:.2f} s")
+
+
+def intake(scratch: Path) -> None:
+    """The driver's CPU time per result, with 16 workers that sleep in place of solving."""
+    rows = []
+    for pause_s, trials in (0.25, 200), (0.02, 2000):
+        run = watch(
+            scratch / str(pause_s),
+            *("--config-dir", str(Path(__file__).parent), "cluster.workers=16"),
+            *("+methods.nap._target_=sleeper.nap", f"+methods.nap.pause_s={pause_s}"),
+            *(
+                "sweep.methods=[nap]",
+                "sweep.power_dbm=${steps:-60,-33,3}",
+                f"sweep.trials={trials}",
+            ),
+            *("system.n_antennas=4", "system.n_subcarriers=4"),
+        )
+        rate = 10 * trials / (run.last_result_s - run.first_result_s)
+        capacity = 10 * trials / run.driver_cpu_s
+        rows.append([pause_s, rate, rate / capacity, capacity, capacity * pause_s])
+    print_table(["pause_s", "results_per_s", "driver_load", "at_full_load", "workers_fed"], rows)
+
+
+PARTS: dict[str, Callable[[Path], None]] = {
+    f.__name__: f for f in (efficiency, growth, start, intake)
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=PARTS)
+    with tempfile.TemporaryDirectory() as temporary:
+        PARTS[parser.parse_args().part](Path(temporary))

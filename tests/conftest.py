@@ -1,0 +1,9 @@
+import os
+
+# Before NumPy loads: the tests already run side by side.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--require-slurm", action="store_true", help="fail, not skip, without SLURM")
+    parser.addoption("--kills", type=int, default=6, help="kills in the crash test")
