@@ -28,7 +28,7 @@ def polar(range_m: Array, angle_deg: Array) -> Array:
 
 
 def bistatic_legs_m(angle_deg: Array, delay_ns: Array) -> tuple[Array, Array]:
-    """Each path's distance to the receiver and from the user. The earliest path is the direct one."""
+    """Each path's distance to the receiver and from the user. The earliest is the direct one."""
     length = delay_ns * 1e-9 * SPEED_OF_LIGHT_M_S
     first = delay_ns.argmin()
     direct = length[first]

@@ -66,7 +66,7 @@ def score(
     angle = angle_difference(estimate.angle_deg, truth.angle_deg[:, None], endfire_wraps)
     delay = estimate.delay_ns - truth.delay_ns[:, None]
     scaled = np.abs([angle / tolerance.angle_deg, delay / tolerance.delay_ns])
-    close = (scaled <= 1 + ROUNDING).all(axis=0)
+    close = scaled.max(axis=0) <= 1 + ROUNDING
     targets, paths = linear_sum_assignment((np.minimum(scaled, 1e100) ** 2).sum(axis=0))
     # A far-off estimate can pull the least-squares pairing from a close one, so count separately.
     n_found = int(close[linear_sum_assignment(close, maximize=True)].sum())

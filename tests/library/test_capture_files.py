@@ -13,7 +13,7 @@ from admm_cms import InputError, read_capture, write_capture
 
 
 def save_v73(file, arrays):
-    """HDF5 as MATLAB lays it out: a text header, reversed axes, complex pairs, cells by reference."""
+    """HDF5 as MATLAB lays it out: a header, reversed axes, complex pairs, cells by reference."""
 
     def put(group, name, value):
         if isinstance(value, np.ndarray) and value.dtype == object:

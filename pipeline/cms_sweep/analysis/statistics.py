@@ -19,7 +19,7 @@ _ERRORS = {"angle": "deg", "delay": "ns", "position": "m"}
 def statistics(tally: Tally) -> tuple[Columns, Columns]:
     """Columns with a value per method, and columns of methods x methods."""
     total = {name: tally.sums[name].sum(axis=1) for name in list(tally.sums)}
-    used = tally.sums["done"].any(axis=0)
+    used = tally.sums["done"].sum(axis=0) > 0
     used[0] |= not used.any()
     # Leaving out only the undecided trials would flatter a method: they are its worst.
     decided = np.where(total["undecided"] > 0, np.nan, 1)

@@ -44,7 +44,7 @@ def summarise(store: Store, scoring: Scoring) -> Summary:
     count, shape = len(layout.methods), tuple(len(values) for values in layout.dims.values())
 
     # A point without trials has the statistics of one blank block.
-    blank, cells = Tally(count, 1), blank_cells(count, 1, layout.n_targets)
+    blank, cells = Tally(count, 1), blank_cells((count, 1), layout.n_targets)
     blank.add(np.arange(1), cells, Rescorer(cells, scoring, stored, np.zeros(count)))
     points, differences = (
         {name: np.multiply.outer(value, np.ones(shape)) for name, value in columns.items()}
@@ -75,7 +75,7 @@ def summarise(store: Store, scoring: Scoring) -> Summary:
         points["threshold"][here] = thresholds
     for name, value in vars(scoring.tolerance).items():
         points[f"tolerance_{name}"] = np.full((count, *shape), value)
-    best = _at_best_threshold(halves, flags["adjustable"].any(axis=1, keepdims=True))
+    best = _at_best_threshold(halves, flags["adjustable"].max(axis=1, keepdims=True))
     return Summary(layout, points, differences, best, _notes(store, flags))
 
 
@@ -104,8 +104,8 @@ def _notes(store: Store, flags: Columns) -> list[str]:
             )
         elif undecided.any():
             notes.append(
-                f"{name}: at {undecided.sum()} point(s), some trials have more paths than the stored "
-                "peaks hold. SRP is exact there. RMSE, detection and false paths are left out"
+                f"{name}: at {undecided.sum()} point(s), some trials have more paths than "
+                "are stored. SRP is exact there. RMSE, detection and false paths are left out"
             )
     if store.damaged:
         notes.append(

@@ -1,4 +1,4 @@
-"""`admm-cms report`: tables and figures from a store. It only reads the store, and solves nothing."""
+"""`admm-cms report`: tables and figures from a store, which it only reads. It solves nothing."""
 
 from pathlib import Path
 

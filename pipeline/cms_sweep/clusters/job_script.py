@@ -24,8 +24,8 @@ def write_keys(security: Security, folder: Path) -> list[str]:
     for name, text in security.get_tls_config_for_role("worker").items():
         if name != "ciphers":
             file = folder / f"{name}.pem"
-            with open(os.open(file, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as stream:
-                stream.write(text)
+            file.touch(mode=0o600, exist_ok=False)
+            file.write_text(text)
             options += [f"--tls-{name.replace('_', '-')}", str(file)]
     return options
 

@@ -71,9 +71,8 @@ class Method:
     def estimator(self) -> Callable[[Capture], Estimate]:
         """The callable itself. A class is built with the arguments, and its instance is called."""
         function = _load(self.target, self.folders)
-        if inspect.isclass(function):
-            return function(**self.arguments)
-        return partial(function, **self.arguments)
+        bound = partial(function, **self.arguments)
+        return bound() if inspect.isclass(function) else bound
 
 
 def checked(result: object) -> Estimate:

@@ -160,7 +160,7 @@ def with_changes(tree: Tree, changes: Tree) -> Tree:
     tree = copy.deepcopy(tree)
     for key, value in changes.items():
         path, _, last = key.rpartition(".")
-        parent = lookup(tree, path) if path else tree
+        parent: Any = lookup(tree, path) if path else tree
         parent[int(last) if isinstance(parent, list) else last] = value
     return tree
 

@@ -164,7 +164,7 @@ def setting_types() -> Iterator[tuple[str, Any]]:
     """The last part of every key, with its type."""
     sections = Config, Sweep, System, Pattern, DenseMultipath, Grid, AdmmSettings, NompSettings
     for section in (*sections, Tolerance, *SCENES.values(), *CLUSTERS.values()):
-        yield from ((field.name, field.type) for field in fields(section))  # type: ignore[arg-type]
+        yield from ((field.name, field.type) for field in fields(section))
 
 
 def listed(value: Any) -> list[Any]:

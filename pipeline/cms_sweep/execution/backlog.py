@@ -122,7 +122,7 @@ class Backlog:
         self._advance(site)
 
     def strike(self, ticket: Ticket) -> bool:
-        """Queue a batch again whose worker died. Return False if it is one cell that always does."""
+        """Requeue a batch whose worker died. Return False for one cell that always kills it."""
         strikes = ticket.strikes + 1
         if ticket.wanted.sum() > 1:
             strikes = min(strikes, SUSPECT_STRIKES)

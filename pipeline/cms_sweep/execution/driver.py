@@ -111,7 +111,7 @@ class Driver:
         if outcome is None:
             if self._backlog.strike(ticket):
                 return
-            outcome = Outcome(blank_cells(*ticket.wanted.shape, self._plan.n_targets), 0)
+            outcome = Outcome(blank_cells(ticket.wanted.shape, self._plan.n_targets), 0)
             message = (
                 f"its worker died {FATAL_STRIKES} times: a crash, or too little memory or time"
             )

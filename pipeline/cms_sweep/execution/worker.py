@@ -43,7 +43,7 @@ class Outcome(NamedTuple):
 def run_task(task: Task) -> Outcome:
     """Run a task until it is done or its time is up. A trial that raises is marked failed."""
     setup = task.setup
-    cells = blank_cells(*task.wanted.shape, task.n_targets)
+    cells = blank_cells(task.wanted.shape, task.n_targets)
     _warm_up(setup)
     estimators: dict[int, Callable[[Capture], Estimate]] = {}
     start, current = time.perf_counter(), -1

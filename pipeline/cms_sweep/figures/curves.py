@@ -143,7 +143,7 @@ def _panel(axes: Axes, x: Array, curves: Columns, quantity: Quantity) -> list[An
         fullest = curves["trials"].argmax(axis=0), np.arange(x.size)
         for kind, dashes in ("crb", "-"), ("floor", (0, (1, 1))):
             y = curves[f"{kind}_{quantity.reference}"][fullest]
-            mark = {"marker": "_", "markersize": 14} if usable(y).sum() == 1 else {}
+            mark: dict[str, Any] = {"marker": "_", "markersize": 14} if usable(y).sum() == 1 else {}
             look = {"color": "0.55", "linewidth": 2.2, "linestyle": dashes, "zorder": 1.5}
             lines += axes.plot(x[usable(y)], y[usable(y)], **look, **mark)
 

@@ -24,7 +24,8 @@ def draw_profiles(profiles: Profiles, folder: Path) -> None:
     angles = _window(profiles.angle_deg, profiles.path_angle_deg)
     delays = _window(profiles.delay_ns, profiles.path_delay_ns)
     with figure(folder, "profile", 7, 2.5 * down + 2.6 + (count == 1)) as drawing:
-        top, bottom = drawing.subfigures(2, 1, height_ratios=[2.5 * down + (count == 1), 2.4])
+        halves = drawing.add_gridspec(2, 1, height_ratios=[2.5 * down + (count == 1), 2.4])
+        top, bottom = drawing.add_subfigure(halves[0]), drawing.add_subfigure(halves[1])
         maps = [top.add_subplot(down, min(count, 2), i + 1) for i in range(count)]
         for axes, name, profile in zip(maps, profiles.method, profiles.profile, strict=True):
             image = axes.imshow(

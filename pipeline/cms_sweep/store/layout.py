@@ -72,8 +72,9 @@ def peaks_to_keep(n_targets: int) -> int:
     return max(16, min(3 * n_targets, n_targets + 64))
 
 
-def blank_cells(n_methods: int, n_trials: int, n_targets: int) -> Cells:
-    """Cells that have not been run."""
+def blank_cells(shape: tuple[int, ...], n_targets: int) -> Cells:
+    """Methods x trials that have not been run."""
+    n_methods, n_trials = shape
     last = {None: (), "target": (n_targets,), "peak": (peaks_to_keep(n_targets),)}
     return {
         name: np.full((n_methods,) * v.per_method + (n_trials, *last[v.last]), v.fill, v.dtype)

@@ -172,7 +172,8 @@ class Manifest:
         parts += [part for name in methods for part in self.methods[name]["takes"]]
         before, after = (_comparable(m.config, swept) for m in (self, request))
         changes = [
-            f"{key} is {before.get(key, 'not set')} in the store and {after.get(key, 'not set')} now"
+            f"{key} is {before.get(key, 'not set')} in the store "
+            f"and {after.get(key, 'not set')} now"
             for key in before | after
             if before.get(key) != after.get(key)
             and key != "scene.file"

@@ -108,7 +108,7 @@ class Store:
                 return sync(self._get(set(names) - {"status"}, point, block)) | status
             self.damaged.add((point, block))
         layout = self.layout
-        return blank_cells(len(layout.methods), len(layout.block_range(block)), layout.n_targets)
+        return blank_cells((len(layout.methods), len(layout.block_range(block))), layout.n_targets)
 
     def write(self, point: Point, block: int, cells: Cells) -> None:
         """Write a whole block. A crash on the way leaves every cell that was done as it was."""
@@ -160,7 +160,7 @@ class Store:
 
 def _shapes(layout: Layout) -> dict[str, tuple[list[str], tuple[int, ...], tuple[int, ...]]]:
     """Each variable's dimensions, shape and chunk shape."""
-    one = blank_cells(1, 1, layout.n_targets)
+    one = blank_cells((1, 1), layout.n_targets)
     sizes = {name: len(values) for name, values in layout.dims.items()}
     sizes |= {"method": len(layout.methods), "trial": layout.trials}
     sizes |= {"target": layout.n_targets, "peak": one["peak_strength"].shape[-1]}

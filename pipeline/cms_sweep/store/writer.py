@@ -15,7 +15,7 @@ _KEPT_BLOCKS = 2
 
 
 class Writer:
-    """The one writer of a store. It keeps the last blocks, which the next batches often continue."""
+    """The one writer of a store. It keeps the last blocks, as the next batches continue them."""
 
     def __init__(self, store: Store) -> None:
         self._store = store

@@ -23,7 +23,7 @@ _MAT_COMPRESSED = 15
 
 
 def load_variables(file: Path, wanted: Wanted) -> tuple[dict[str, Variable], list[str]]:
-    """The wanted variables, and the names of all. The content decides the format, not the suffix."""
+    """The wanted variables, and the names of all. Content decides the format, not the suffix."""
     with file.open("rb") as stream:
         head = stream.read(520)
     if head.startswith(b"PK"):

@@ -71,7 +71,7 @@ class FixedScene(Scene):
 
 @dataclass(frozen=True, kw_only=True)
 class RandomScene(Scene):
-    """Uniform angles and delays, and a uniform phase per path and band. The earliest is the user."""
+    """Uniform angles and delays, and a random phase per path and band. The earliest is the user."""
 
     n_targets: int = 4
     min_angle_deg: float = -60.0
@@ -150,7 +150,7 @@ class PairScene(Scene):
 
 @dataclass(frozen=True, kw_only=True)
 class PathList(Scene):
-    """Paths with given gains, as a ray tracer lists them. Antenna patterns are part of the gains."""
+    """Paths with given gains, as a ray tracer lists them. The gains include the antennas."""
 
     angle_deg: tuple[float, ...]
     delay_ns: tuple[float, ...]

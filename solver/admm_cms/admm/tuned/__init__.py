@@ -14,7 +14,7 @@ from admm_cms.grid import Grid
 
 FLOAT32_RELATIVE, FLOAT32_ABSOLUTE = 5e-6, 3e-7
 """Below these tolerances, float32's rounding would steer the penalty and the stopping rule."""
-RANK_CUTOFF = {np.float32: 3e-6, np.float64: 1e-12}
+RANK_CUTOFF: dict[type, float] = {np.float32: 3e-6, np.float64: 1e-12}
 ITERATIONS_PER_CALL = 512
 """Python handles Ctrl-C only between calls."""
 

@@ -54,7 +54,7 @@ def update_x(model: Model, split: Splitting, support: Support, screen: Screen, t
         unfold(model, support.beams, p)
         if screen.due[p] <= screen.odometer[0]:
             review(model, support, screen, p)
-        if support.count[p]:
+        if support.watched[p]:
             quiet = shrink(model, support, p, 1 / steepest)
             if tidy and quiet:
                 screen.due[p] = screen.slack[p] = 0
@@ -69,11 +69,11 @@ def shrink(model: Model, support: Support, p: int, gamma: float) -> bool:
     """Step and shrink a pair's watched cells. Return whether one is far from becoming non-zero."""
     x, scratch, n_bands = support.x, support.scratch, len(model.bands)
     for k in range(n_bands):
-        for i in range(support.count[p]):
+        for i in range(support.watched[p]):
             cell = at(support.cells, (p, i))
             scratch[i, k, 0], scratch[i, k, 1] = gradient(model, support.beams, p, k, cell)
     quiet = False
-    for i in range(support.count[p]):
+    for i in range(support.watched[p]):
         cell = at(support.cells, (p, i))
         squared = 0.0
         for k in range(n_bands):

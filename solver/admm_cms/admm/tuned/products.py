@@ -95,7 +95,7 @@ def gradient(model: Model, beams: Array, p: int, k: int, cell: int) -> tuple[Any
 def synthesise(model: Model, support: Support, p: int) -> None:
     """The delay side of AX: a pair's even and odd beams, from its cells' weights in `scratch`."""
     table, beams, weights = model.table, support.beams, support.scratch
-    step, count = lanes(beams), support.count[p]
+    step, count = lanes(beams), support.watched[p]
     for k in range(len(model.bands)):
         for c in range(0, model.bands[k].rank, step):
             even_re = even_im = odd_re = odd_im = zero(beams)

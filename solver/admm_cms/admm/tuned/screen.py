@@ -21,8 +21,8 @@ MARGIN = 0.01
 def list_pairs(support: Support, screen: Screen) -> int:
     """List the pairs that have watched cells or are due for a look, and return their number."""
     n_pairs = 0
-    for p in range(len(support.count)):
-        if support.count[p] or screen.due[p] <= screen.odometer[0]:
+    for p in range(len(support.watched)):
+        if support.watched[p] or screen.due[p] <= screen.odometer[0]:
             support.pairs[n_pairs] = p
             n_pairs += 1
     return n_pairs
@@ -74,6 +74,6 @@ def _scan(model: Model, support: Support, screen: Screen, p: int) -> float:
         for side in range(2):
             for c in range(0, 2 * model.bands[k].rank, 2 * lanes(beams)):
                 store(screen.beams, (p, k, side, c), load_two(beams, (p, k, side, c)))
-    support.count[p] = count
+    support.watched[p] = count
     screen.slack[p] = 1 - math.sqrt(largest)
     return screen.slack[p]

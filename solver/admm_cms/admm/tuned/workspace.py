@@ -52,8 +52,8 @@ class Support(NamedTuple):
     x: Array
     """Angle pairs x cells x bands x (real, imaginary), always in float64."""
     cells: Array
-    """Each pair's watched cells. The first `count` of a row are in use."""
-    count: Array
+    """Each pair's watched cells. The first `watched` of a row are in use."""
+    watched: Array
     pairs: Array
     """A list of the pairs that the next product covers."""
     beams: Array
@@ -114,7 +114,7 @@ def allocate(
     support = Support(
         x=_aligned((n_pairs, 2 * n_delays, n_bands, 2), np.float64),
         cells=np.zeros((n_pairs, 2 * n_delays), np.int32),
-        count=np.zeros(n_pairs, np.int64),
+        watched=np.zeros(n_pairs, np.int64),
         pairs=np.zeros(n_pairs + TILE, np.int64),
         beams=beams,
         scratch=_aligned((2 * n_delays, n_bands, 4), dtype),
