@@ -110,17 +110,18 @@ def test_yaml_as_people_save_it(experiment, encoding):
             assert experiment(text, encoding).config == expected, text
 
 
-def test_a_title_may_stand_above_the_package_line(experiment):
-    assert experiment("My first experiment\n" + CLEAN).config == experiment(CLEAN).config
+@pytest.mark.parametrize("head", ["", "---\n", "My first experiment\n# @package _global_\n"])
+def test_an_experiment_needs_no_package_line(experiment, head):
+    assert experiment(head + CLEAN.split("\n", 1)[1]).config == experiment(CLEAN).config
 
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
         ("[-57.5, -56]", "[-57,5, -56]", "line 4.*ambiguous"),
+        pytest.param(CLEAN, "", "own.yaml: the file is empty", id="empty"),
         ("16", "1,024", "line 6.*ambiguous"),
         ("[-57.5, -56]", "[-57.5, -56", "own.yaml: line . is not valid YAML"),
-        ("# @package _global_\n", "", "@package _global_"),
     ],
 )
 def test_unclear_yaml_names_the_cause(experiment, old, new, message):

@@ -2,6 +2,7 @@
 
 import errno
 import importlib
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -48,6 +49,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # The matrices are small, and more threads only slow them. NumPy reads these as it loads.
     for name in "OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS":
         os.environ.setdefault(name, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Users' names, whatever the locale.
+        sys.stdout.reconfigure(errors="backslashreplace")
     raise_on_signals()
     try:
         return _dispatch(command, rest)

@@ -28,7 +28,8 @@ class FileConfigSource(file_config_source.FileConfigSource):
             raise ConfigLoadError(f"Config not found : {file}")
         config = OmegaConf.create()
         text = ""
-        if file.stat().st_size:
+        is_experiment = config_path.startswith("experiment/")
+        if file.stat().st_size or is_experiment:  # An empty one would start the largest sweep.
             with reading(file, limits.TEXT_FILE_BYTES):
                 try:
                     text = tidy(decode(file.read_bytes()), config_path.startswith("methods/"))
@@ -38,11 +39,9 @@ class FileConfigSource(file_config_source.FileConfigSource):
                     raise InputError(f"line {line} is not valid YAML: {error.problem}") from None
                 except yaml.YAMLError as error:
                     raise InputError(f"is not valid YAML: {error}") from None
-        header = self._get_header_dict(text)
-        require(
-            header.get("package") or not config or not config_path.startswith("experiment/"),
-            f"{file}: an experiment must start with the line `# @package _global_`",
-        )
+        header = self._get_header_dict(re.sub(r"(?m)^---[ \t]*$", "", text))
+        if is_experiment:  # It can mean nothing else.
+            header["package"] = "_global_"
         return ConfigResult(self.provider, f"{self.scheme()}://{self.path}", config, header)
 
 

@@ -1,4 +1,4 @@
-"""Which cells to run next, in batches of about two seconds."""
+"""Which cells to run next, in batches of about four seconds."""
 
 from collections import deque
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ from cms_sweep.execution.worker import Outcome, Task
 from cms_sweep.store.layout import DONE, FAILED, Point
 from cms_sweep.store.results import Store
 
-TASK_S = 2.0
+TASK_S = 4.0
 MAX_TASK_TRIALS = 2048
 SUSPECT_STRIKES = 2
 """From this many dead workers on, a batch is halved each time, and only one such runs at once."""

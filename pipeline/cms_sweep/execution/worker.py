@@ -17,7 +17,7 @@ from cms_sweep.config.methods import checked
 from cms_sweep.config.plan import Setup
 from cms_sweep.store.layout import DONE, FAILED, Cells, blank_cells, peaks_to_keep
 
-DEADLINE_S = 4.0
+DEADLINE_S = 6.0
 """A task starts no cell after this long, and hands the rest back."""
 MESSAGE_LENGTH = 500
 

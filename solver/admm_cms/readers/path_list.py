@@ -100,7 +100,8 @@ def _number(row: dict[str, str], name: str) -> float:
     text = row[name].replace("\u2212", "-").removeprefix("'")
     if name == "gain_db" and text.lower() in ("-inf", "-infinity"):
         return -math.inf
-    require(text, f"{name} is empty: for a path that is missing from a band, leave out the row")
+    hint = ": for a path that is missing from a band, leave out the row" * (name == "gain_db")
+    require(text, f"{name} is empty{hint}")
     require(_NUMBER.fullmatch(text), f"{name} must be a plain number, but is {row[name][:40]!r}")
     value = float(text.replace(",", "."))
     require_range(name, value, *_RANGES.get(name, (-math.inf, 600 if name == "gain_db" else 1e12)))
