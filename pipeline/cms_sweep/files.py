@@ -3,6 +3,7 @@
 import ctypes
 import os
 import uuid
+from contextlib import suppress
 from pathlib import Path
 
 PARTIAL = ".partial"
@@ -19,8 +20,11 @@ def write_atomically(path: Path, data: bytes) -> None:
             stream.flush()
             os.fsync(stream.fileno())
         partial.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):
+            partial.unlink()
 
 
 def sync_folder(folder: Path) -> None:

@@ -100,6 +100,17 @@ def test_kernels_without_avx512_give_the_same_profile(tmp_path):
     np.testing.assert_allclose(np.load(tmp_path / "x.npy"), expected, atol=1e-3)
 
 
+def test_processes_that_start_together_compile_once(tmp_path):
+    script = "import admm_cms as a; a.cms(a.simulate(power_dbm=-20)[0])"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DEBUG_CACHE": "1"}
+    processes = [
+        subprocess.Popen([sys.executable, "-c", script], env=environment, stdout=subprocess.PIPE)
+        for _ in range(3)
+    ]
+    log = b"".join(process.communicate()[0] for process in processes)
+    assert (log.count(b"data saved"), log.count(b"data loaded")) == (1, 2)
+
+
 @pytest.mark.parametrize("engine", ["tuned", "numpy"])
 def test_fixed_epsilon_reaches_the_cvxpy_optimum(engine):
     capture = capture_of(np.random.default_rng(3), [(6, 8), (5, 9)], PATHS, 0.1)

@@ -11,8 +11,8 @@ import numpy as np
 import psutil
 import pytest
 import xarray as xr
-from distributed import Client
-from harness import assert_same, count_done, finish, load, standin, wait_for
+from distributed import Client, LocalCluster, Security
+from harness import SMALL, assert_same, count_done, finish, load, standin, wait_for
 
 
 @pytest.fixture
@@ -110,6 +110,21 @@ def test_a_trial_that_kills_its_worker_is_marked_failed(start, out):
     assert data.status.values.tolist() == [2, 1]
     assert "its worker died" in data.error.values[0]
     assert data.iterations.sel({"method": "threads"}) == 1
+
+
+def test_an_external_scheduler_with_tls(cli, out, tmp_path):
+    security = Security.temporary()
+    keys = security.get_tls_config_for_role("client")
+    options = []
+    for option, name in ("ca", "ca_file"), ("cert", "cert"), ("key", "key"):
+        (tmp_path / option).write_text(keys[name])
+        options.append(f"cluster.tls_{option}_file={tmp_path / option}")
+    addresses = dict.fromkeys(("dashboard_address", "worker_dashboard_address"), "127.0.0.1:0")
+    with LocalCluster(n_workers=1, host="127.0.0.1", security=security, **addresses) as cluster:
+        options += "cluster=external", f"cluster.address={cluster.scheduler_address}"
+        assert cli("run", *SMALL, f"output={out}", *options).status == 0
+        assert len(cluster.scheduler.workers) == 1
+    assert count_done(out) == 12
 
 
 def test_an_absent_scheduler_gets_a_message(cli, monkeypatch):

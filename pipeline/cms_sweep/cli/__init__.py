@@ -84,5 +84,7 @@ def _dispatch(command: str, arguments: list[str]) -> int:
         place = f"{error.filename}: " if error.filename else ""
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         advice = f". Free some disk space. {_GO_ON}" if full and command == "run" else ""
+        if error.errno in (errno.EACCES, errno.EROFS) and "output=" in USAGE[command]:
+            advice = ". Choose a folder that you can write to with output=DIR"
         say(f"error: {place}{error.strerror or error}{advice}")
     return 1

@@ -33,7 +33,8 @@ DASK_CONFIG: dict[str, Any] = {
     "distributed.scheduler.allowed-failures": 0,
     "distributed.scheduler.http.routes": [],
     "distributed.scheduler.active-memory-manager.start": False,
-    "distributed.scheduler.worker-ttl": None,  # An estimator may hold the GIL for a long time.
+    # A frozen worker is given up after this long. Until then, an estimator may hold the GIL.
+    "distributed.scheduler.worker-ttl": "15 minutes",
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",

@@ -51,7 +51,7 @@ def steps(first: float, last: float, step: float) -> list[float]:
 
 def launch(arguments: Sequence[str], task: Callable[[Job], None]) -> None:
     """Act as an ordinary Hydra application, which calls `task` once per job."""
-    arguments = [_protect(argument) for argument in arguments]
+    arguments = [_protect(argument, _is_multirun(arguments)) for argument in arguments]
     Plugins.instance()
     SourcesRegistry.instance().types["file"] = FileConfigSource
     OmegaConf.register_new_resolver("steps", steps, replace=True)
@@ -78,7 +78,7 @@ def launch(arguments: Sequence[str], task: Callable[[Job], None]) -> None:
 
 def compose(arguments: Sequence[str]) -> Job:
     """The one config that these arguments give, for commands other than `run`."""
-    require(not {"-m", "--multirun"} & set(arguments), "only `run` takes --multirun")
+    require(not _is_multirun(arguments), "only `run` takes --multirun")
     jobs: list[Job] = []
     launch(arguments, jobs.append)
     if not jobs:  # A flag such as --cfg has printed its answer.
@@ -105,14 +105,18 @@ def _flags_first(arguments: Sequence[str]) -> list[str]:
     return [a for _, a in sorted(zip(is_override, arguments, strict=True), key=lambda p: p[0])]
 
 
-def _protect(argument: str) -> str:
+def _is_multirun(arguments: Sequence[str]) -> bool:
+    return bool({"-m", "--multirun"} & set(arguments))
+
+
+def _protect(argument: str, multirun: bool) -> str:
     """Quote file names and other text for Hydra's grammar, and let axes be new or not."""
     key, equals, value = argument.partition("=")
     if key.lstrip("+").startswith("sweep.over."):
         return f"++{argument.lstrip('+')}"
-    multirun = "," in value and bool({"-m", "--multirun"} & set(sys.argv))
+    several = multirun and "," in value
     quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
-    if equals and _TEXT_KEYS.fullmatch(key) and not (multirun or quoted or value == "null"):
+    if equals and _TEXT_KEYS.fullmatch(key) and not (several or quoted or value == "null"):
         escaped = re.sub(r"(\\*)('|$)", lambda m: m[1] * 2 + (m[2] and "\\'"), value)
         return f"{key}='{escaped}'"
     return argument
