@@ -12,13 +12,20 @@ STRONG = 0.02
 
 
 def diagnose(capture: Capture, grid: Grid = Grid()) -> list[str]:
-    """Warnings about ambiguous angles, ambiguous delays and strong paths beyond the grid."""
+    """Warnings about ambiguous angles and delays, paths beyond the grid, and mishandled data."""
     notes = ambiguities(capture, grid)
     beyond = [delay for band in capture.bands if (delay := _strongest_beyond(band, grid))]
     if beyond:
         notes.append(
             f"the data suggest a strong path near {max(beyond):.0f} ns, beyond the delay grid: "
-            f"raise grid.max_delay_ns from {grid.max_delay_ns:g}"
+            f"raise grid.max_delay_ns from {grid.max_delay_ns:g}. If no path is that late, check "
+            "the pilots, the axis order, and that the phase falls with frequency"
+        )
+    if not any(band.y.imag.any() for band in capture.bands):
+        notes.append("y is real, so every path has a mirror image: was its imaginary part lost?")
+    if any(map(_is_in_fft_order, capture.bands)):
+        notes.append(
+            "the subcarriers seem to be in FFT order, but must ascend in frequency: apply fftshift"
         )
     return notes
 
@@ -42,6 +49,16 @@ def ambiguities(capture: Capture, grid: Grid) -> list[str]:
             "their combination tells those delays apart"
         )
     return notes
+
+
+def _is_in_fft_order(band: Band) -> bool:
+    """Whether swapping the band's halves gives a sharper angle-delay spectrum than chance would."""
+    channel = band.y / np.abs(band.y).max() * np.sign(band.pilots).conj()
+    as_is, swapped = (
+        np.sum(np.abs(np.fft.fft2(tones, (len(tones), 2 * len(tones.T)))) ** 4)
+        for tones in (channel, np.fft.fftshift(channel, axes=1))
+    )
+    return bool(swapped > as_is * (1.05 + 4 / math.sqrt(channel.size)))
 
 
 def _strongest_beyond(band: Band, grid: Grid) -> float | None:

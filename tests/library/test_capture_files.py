@@ -146,6 +146,8 @@ def test_cell_arrays_hold_uneven_bands(tmp_path, kind):
         ({"carrier_hz": [7, 10]}, "looks like GHz or MHz"),
         ({"carrier_hz": [7000, 10000]}, "looks like GHz or MHz"),
         ({"subcarrier_spacing_hz": [1.8, 3]}, "subcarrier_spacing_hz is 1.8.*MHz"),
+        ({"y": np.ones((2, 7))}, "must be 2 band"),
+        ({"y": np.ones((3, 2, 5, 7))}, "one snapshot"),
         ({"pilots": np.ones((2, 9))}, "does not fit"),
         ({"pilots": None, "pilot": np.ones((2, 7))}, "has pilot but no pilots"),
         ({"Y": np.ones((2, 5, 7))}, "has both"),

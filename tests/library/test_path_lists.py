@@ -81,6 +81,7 @@ def test_random_lists_in_any_row_order(read, seed):
         (CLEAN.replace("0,10,", "0,7,"), "listed twice"),
         (CLEAN.replace("0,10,-12.5", "0,10,-13"), "another angle or delay"),
         (CLEAN.split()[0], "no paths"),
+        (CLEAN.replace("30.25", "3e-8").replace("75.5", "7e-8"), "looks like seconds"),
         ("", "empty"),
         (CLEAN + "".join(f"x{i},7,0,9,0,0\n" for i in range(1000)), "too many paths"),
     ],

@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ from builders import C, capture_of, dense_dictionary
 from scipy import ndimage
 
 from admm_cms import (
+    Capture,
     Estimate,
     Grid,
     Pose,
@@ -96,6 +98,16 @@ def test_locate_inverts_the_geometry(seed):
     delay_ns = (np.abs(local) + np.abs(local - local[2])) / C * 1e9
     expected = local * np.exp(1j * np.radians(pose.heading_deg)) + (3 - 8j)
     np.testing.assert_allclose(locate(np.angle(local, True), delay_ns, pose) @ [1, 1j], expected)
+
+
+@pytest.mark.parametrize("count", [48, 65])
+def test_mishandled_data_are_noticed(count):
+    paths = [(10, 35.4, 1), (-30, 80, 0.7)]
+    band = capture_of(np.random.default_rng(0), [(16, count)], paths, 0.2).bands[0]
+    shifted = {name: np.fft.ifftshift(getattr(band, name), -1) for name in ("y", "pilots")}
+    assert diagnose(Capture([band])) == []
+    assert "FFT order" in diagnose(Capture([replace(band, **shifted)]))[-1]
+    assert "y is real" in diagnose(Capture([replace(band, y=band.y.real)]))[-1]
 
 
 def test_warnings():

@@ -52,6 +52,9 @@ def test_every_experiment_plans_without_a_warning(file):
         ("scene.delay_ns=[40,30]", "before or with the direct path"),
         ("system.carrier_hz=[7,10]", "looks like GHz"),
         ("system.n_antennas=[4,5,6]", "3 values for 2 bands"),
+        ("scene.file=a.csv", "add scene=paths"),
+        ("sweep.power_dbm=-70:2:-50", "write a range as"),
+        ("+sweep.over.n_antennas=[8]", "sweep.over.system.n_antennas"),
         ("scene=paths", "scene.file is not set"),
         ("scene=paths scene.file=none.csv", "none.csv: no such file"),
         ("+sweep.over.system.n_antennas=[8,0]", "at system.n_antennas=0"),
@@ -120,6 +123,7 @@ def test_an_experiment_needs_no_package_line(experiment, head):
     [
         ("[-57.5, -56]", "[-57,5, -56]", "line 4.*ambiguous"),
         pytest.param(CLEAN, "", "own.yaml: the file is empty", id="empty"),
+        ("threshold: 0.25", "scene: random", "override /scene: random"),
         ("16", "1,024", "line 6.*ambiguous"),
         ("[-57.5, -56]", "[-57.5, -56", "own.yaml: line . is not valid YAML"),
     ],

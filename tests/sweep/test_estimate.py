@@ -46,6 +46,25 @@ def test_warnings_go_to_stderr(cli):
         assert text in warnings
 
 
+def test_a_channel_with_subcarriers_first_gets_a_warning(cli):
+    y = np.exp(-1j * np.arange(64))[:, None] * np.ones(16)
+    np.savez("c.npz", y=y, carrier_hz=7e9, subcarrier_spacing_hz=4e6)
+    assert "read as 64 antennas x 16 subcarriers" in cli("estimate", "c.npz", "method=nomp").err
+    assert cli("estimate", "c.npz", "method=nomp", "axes=[subcarrier,antenna]").err == ""
+
+
+def test_nothing_of_the_users_is_replaced(cli, run, out, tmp_path):
+    assert [cli("simulate", "c.npz").status for _ in range(2)] == [0, 0]
+    np.savez("measured.npz", y=[1])
+    assert "is no simulated capture" in cli("simulate", "measured.npz").err
+    assert list(np.load("measured.npz")) == ["y"]
+    run()
+    run(output=tmp_path / "other")
+    assert "holds another sweep" in cli("estimate", "c.npz", f"output={out}").err
+    assert "holds another sweep" in cli("report", "other", f"output={out}").err
+    assert cli("report", out, f"output={out}").status == 0
+
+
 def test_the_axes_option_settles_an_ambiguous_order(cli):
     y = np.exp(-1j * np.pi * np.arange(2) / 2)[:, None, None] * np.ones((1, 30, 2))
     np.savez("c.npz", y=y, carrier_hz=[7e9, 10e9], subcarrier_spacing_hz=1e6)

@@ -40,7 +40,8 @@ def test_a_sweep_equals_the_local_one(start, clean, tmp_path):
     options = "cluster.cores=2", "cluster.memory=1GB", "cluster.time_limit=00:10:00"
     result = finish(start(*SLURM, *sweep, *setup, *options, output=folder))
     assert result.status == 0, result.err
-    assert_same(load(folder), clean(*sweep))
+    # Newer Zarr reads such a name as a URL.
+    assert_same(load(shutil.copytree(folder, tmp_path / "plain")), clean(*sweep))
     assert not jobs(folder)
     assert (
         output_of("squeue", "-tall", "-ho", "%c %m %l %k", "-n", job_name(folder)) == "2 1G 10:00 a"

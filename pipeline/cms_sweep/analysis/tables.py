@@ -17,6 +17,8 @@ Dims = dict[str, tuple[Any, ...]]
 _SHOWN = ("trials", "srp", "srp_low", "srp_high", "angle_rmse_deg", "delay_rmse_ns", "unmatched")
 _COUNTS = ("trials", "unmatched", "failed")
 MAX_SHOWN_ROWS = 600
+FEWEST_TRIALS = 35
+"""With fewer, Wilson's interval reaches below 0.9 even if all succeed."""
 
 
 def write_tables(summary: Summary, folder: Path) -> None:
@@ -51,12 +53,15 @@ def print_summary(summary: Summary) -> None:
         print(f"... and {started.sum() - MAX_SHOWN_ROWS:,} more rows in summary.csv")
     elif len(layout.power_dbm) > 1:
         curves, crossings = _crossings(summary)
-        words = {-math.inf: "below range", math.inf: "not reached"}
-        print(f"\nPower at which SRP reaches {SRP_LEVEL}:")
+        first, last = layout.power_dbm[0], layout.power_dbm[-1]
+        words = {-math.inf: f"<={first:g}", math.inf: "none"}
+        print(f"\nPower at which SRP reaches {SRP_LEVEL}, between {first:g} and {last:g} dBm:")
         print_table(
             [*curves, *crossings],
             ([words.get(value, value) for value in row] for row in _rows(curves, crossings)),
         )
+        if points["trials"].max() < FEWEST_TRIALS:
+            print(f"The interval has no upper end with fewer than {FEWEST_TRIALS} trials a point.")
 
 
 def _crossings(summary: Summary) -> tuple[Dims, Columns]:

@@ -29,13 +29,18 @@ class Arguments(NamedTuple):
         except ValueError:
             raise InputError(f"{key} must be a number, but is {self.options[key]!r}") from None
 
-    def folder(self, key: str) -> Path | None:
-        """An option as a folder to write in."""
-        if key not in self.options:
+    def output(self) -> Path | None:
+        """The folder to write in, which must not be that of another sweep."""
+        if "output" not in self.options:
             return None
-        require(self.options[key], f"{key} must name a folder")
-        folder = Path(self.options[key]).expanduser()
-        require(not folder.exists() or folder.is_dir(), f"{key}: {folder} is a file, not a folder")
+        require(self.options["output"], "output must name a folder")
+        folder = Path(self.options["output"]).expanduser()
+        require(not folder.exists() or folder.is_dir(), f"output: {folder} is a file, not a folder")
+        store = (folder / "results.zarr").resolve()
+        require(
+            not store.exists() or self.path.resolve() in (store, store.parent),
+            f"output: {folder} holds another sweep, whose files would be replaced",
+        )
         return folder
 
 

@@ -28,13 +28,17 @@ from cms_sweep.console import RunError, csv_text, say
 from cms_sweep.files import write_atomically
 
 _POSE = [f"pose.{field.name}" for field in fields(Pose)]
+_AT_LIMIT = {
+    "admm": ". See admm.max_iterations",
+    "nomp": ". See nomp.max_paths, and check that any noise_var in the file is not too small",
+}
 _SIMULATION_ONLY = (*SHARED, "seed", "system", "scene", "sweep", "cluster", "tolerance")
 
 
 def main(arguments: list[str]) -> int:
     """Print the paths as CSV. With `output`, also save them, the profile and the pictures."""
     given = split("estimate", arguments, ("method", "output", "axes", *_POSE))
-    pose, folder = _pose(given), given.folder("output")
+    pose, folder = _pose(given), given.output()
     job = compose(given.rest)
     config = parse(Config, job.config)
     method = Method.from_config(given.options.get("method", "cms"), config, job.folders)
@@ -52,10 +56,12 @@ def main(arguments: list[str]) -> int:
 
     grid = method.arguments.get("grid", config.grid)
     used = capture.select(method.arguments.get("bands_ghz")) if method.is_builtin else capture
-    for warning in diagnose(used, grid):
+    unproven = [] if "axes" in given.options else _unproven_axes(capture)
+    for warning in *unproven, *diagnose(used, grid):
         say(f"warning: {warning}")
     if not estimate.converged:
-        say(f"warning: {method.name} stopped at its limit, after {estimate.iterations} iterations")
+        advice = "".join(text for key, text in _AT_LIMIT.items() if key in method.arguments)
+        say(f"warning: {method.name} stopped at a limit, not by its own rule{advice}")
     if not len(estimate):
         say("warning: no path was found")
     columns = {name: getattr(estimate, name) for name in ("angle_deg", "delay_ns", "strength")}
@@ -72,6 +78,20 @@ def main(arguments: list[str]) -> int:
         _save(folder, method.name, estimate, used, grid, columns, pose)
         say(f"the paths, the profile and the pictures are in {folder}")
     return 0
+
+
+def _unproven_axes(capture: Capture) -> list[str]:
+    """A warning where no pilots show which axis is which, and the sizes leave room for doubt."""
+    for band in capture.bands:
+        antennas, subcarriers = band.y.shape
+        if antennas == subcarriers or (
+            antennas > subcarriers and np.isin(band.pilots, (0, 1)).all()
+        ):
+            return [
+                f"the axis order is ambiguous: y was read as {antennas} antennas x {subcarriers} "
+                "subcarriers. Settle it with an option such as axes=[subcarrier,antenna,band]"
+            ]
+    return []
 
 
 def _pose(given: Arguments) -> Pose | None:

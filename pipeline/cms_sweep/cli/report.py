@@ -26,7 +26,7 @@ def main(arguments: list[str]) -> int:
     stored = vars(store.manifest.tolerance)
     wanted = {name: given.number(f"tolerance.{name}", value) for name, value in stored.items()}
     scoring = Scoring(threshold, parse(Tolerance, wanted, "tolerance."))
-    report(store, given.folder("output") or store.path.parent, scoring)
+    report(store, given.output() or store.path.parent, scoring)
     return 0
 
 

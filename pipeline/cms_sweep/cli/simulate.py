@@ -1,7 +1,10 @@
 """`admm-cms simulate`: the very capture that a sweep solves at one power and trial."""
 
-from admm_cms import write_capture
+from pathlib import Path
+
+from admm_cms import InputError, write_capture
 from admm_cms.errors import require
+from admm_cms.readers.containers import load_variables
 from cms_sweep.cli.arguments import split
 from cms_sweep.config.compose import compose
 from cms_sweep.config.plan import make_plan
@@ -18,6 +21,10 @@ def main(arguments: list[str]) -> int:
             not argument.startswith("sweep.power_dbm="),
             "simulate takes its one power as power_dbm, not as sweep.power_dbm",
         )
+    require(
+        _is_replaceable(given.path),
+        f"{given.path} exists, and is no simulated capture: choose another name, or remove it",
+    )
     job = compose(given.rest)
     if job.config["sweep"]["over"]:
         say("note: sweep.over is not applied: choose a value of each swept key with KEY=VALUE")
@@ -29,3 +36,12 @@ def main(arguments: list[str]) -> int:
     write_capture(given.path, setup.as_seen(capture), **extra)
     say(f"wrote {given.path}: trial {trial:.0f} at {power_dbm:g} dBm")
     return 0
+
+
+def _is_replaceable(file: Path) -> bool:
+    """A measurement is not, since it cannot be made again."""
+    try:
+        empty = not file.exists() or not file.stat().st_size
+        return empty or "true_gain" in load_variables(file, lambda _: False)[1]
+    except InputError:
+        return False

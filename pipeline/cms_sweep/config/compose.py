@@ -133,6 +133,10 @@ def _explain(error: Exception) -> str:
         key = unknown[1]
         if key.startswith("methods."):
             return f"unknown key {key}: to add a method or an argument, write +{key}=..."
+        group, _, name = key.partition(".")
+        options = sorted(CONF.glob(f"{group}/*.yaml")) if group in ("scene", "cluster") else []
+        if owners := [f"{group}={file.stem}" for file in options if name in OmegaConf.load(file)]:
+            return f"{key} is not a key of the chosen {group}: add {' or '.join(owners)}"
         names = sorted({name for name, _ in setting_types()})
         hint = suggest(key.split(".")[-1], names)
         listing = "`admm-cms run --cfg job` lists the keys of the chosen scene and cluster"

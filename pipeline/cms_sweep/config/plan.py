@@ -169,7 +169,7 @@ def _axis(tree: Tree, key: str, values: Any) -> tuple[Any, ...]:
     require(
         _SWEEPABLE.fullmatch(key) and key != "scene.kind",
         f"sweep.over.{key}: only threshold and the keys of system, scene, grid, admm, nomp and "
-        "methods can be swept",
+        f"methods can be swept{_full_key(tree, key)}",
     )
     lookup(tree, key)
     values = listed(values)
@@ -179,6 +179,11 @@ def _axis(tree: Tree, key: str, values: Any) -> tuple[Any, ...]:
         f"sweep.over.{key} must be a list of numbers, of names or of booleans, but is {values}",
     )
     return ascending(values)
+
+
+def _full_key(tree: Tree, name: str) -> str:
+    keys = [key for key in flatten(tree) if key.endswith(f".{name}") and _SWEEPABLE.fullmatch(key)]
+    return f". Did you mean sweep.over.{keys[0]}?" if keys else ""
 
 
 def _digest(paths: PathList) -> str:
@@ -207,4 +212,8 @@ def _try_out(setup: Setup) -> tuple[int, list[str]]:
             f"the scene reaches {latest:g} ns, beyond grid.max_delay_ns="
             f"{setup.grid.max_delay_ns:g}: such paths cannot be found"
         )
+    if isinstance(setup.scene, PathList) and all(
+        abs(gain) > 10 for row in setup.scene.gain for gain in row if gain
+    ):
+        notes.append("every gain_db is above +20: if these are path losses, change their sign")
     return truth.delay_ns.size, notes

@@ -228,7 +228,12 @@ def _convert(wanted: Any, value: Any, key: str) -> Any:
         problems = (p["msg"].removeprefix("Input should be ") for p in error.errors())
         expected = " or ".join(dict.fromkeys(problems)).replace("valid array", "list")
         expected = expected.replace("a valid integer", "an integer").replace("valid ", "")
-        raise InputError(f"{key} must be {expected}, but is {value!r:.200}") from None
+        hint = ""
+        if key in ("scene", "cluster"):
+            hint = f": in a file, choose it with `defaults: [{{override /{key}: {value}}}]`"
+        elif key == "sweep.power_dbm":
+            hint = ": write a range as '${steps:-70,-50,2}'"
+        raise InputError(f"{key} must be {expected}, but is {value!r:.200}{hint}") from None
 
 
 def _whole(value: Any) -> Any:

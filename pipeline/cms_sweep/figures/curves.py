@@ -52,11 +52,15 @@ class Panels:
             if all(type(value) in (int, float) for value in values)
         }
         self.x_name = max(numeric, key=lambda name: len(numeric[name]))  # Power wins a tie.
-        self.x = np.array(numeric[self.x_name], float)
+        if len(numeric[self.x_name]) == 1:
+            self.x_name = max(layout.dims, key=lambda name: len(layout.dims[name]))
+        along = layout.dims[self.x_name]
+        self._ticks = None if self.x_name in numeric else [_value(value) for value in along]
+        self.x = np.arange(len(along)) if self._ticks else np.array(along, float)
         choices: list[list[tuple[Any, str]]] = [
             [(slice(None), "")]
             if name == self.x_name
-            else [(i, _setting(name, value)) for i, value in enumerate(values)]
+            else [(i, f"{label(name)} = {_value(value)}") for i, value in enumerate(values)]
             for name, values in layout.dims.items()
         ]
         self.count = math.prod(map(len, choices))
@@ -70,7 +74,9 @@ class Panels:
         unit, x = units_of(self.x_name), self.x
         name = "Transmit power" if self.x_name == "power_dbm" else label(self.x_name)
         axes.set_xlabel(name if unit == "1" else f"{name} ({unit})")
-        if x[0] > 0 and x[-1] >= 100 * x[0]:
+        if self._ticks:
+            axes.set_xticks(x, self._ticks, rotation=30 * (max(map(len, self._ticks)) > 8))
+        elif x[0] > 0 and x[-1] >= 100 * x[0]:
             axes.set_xscale("log")
             axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         elif (x == x.round()).all():
@@ -172,5 +178,5 @@ def _legend_text(method: str, thresholds: Array) -> str:
     return f"{label(method)}, threshold {span}" if span else label(method)
 
 
-def _setting(name: str, value: Any) -> str:
-    return f"{label(name)} = {label(f'{value:g}' if isinstance(value, float) else value)}"
+def _value(value: Any) -> str:
+    return "null" if value is None else label(f"{value:g}" if isinstance(value, float) else value)

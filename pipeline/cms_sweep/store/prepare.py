@@ -69,9 +69,11 @@ def _join(store: Store, request: Manifest) -> Manifest:
     try:
         joined = store.manifest.joined(request, methods) if methods else request
     except InputError as error:
+        rescorable = str(error).startswith(("threshold ", "tolerance."))
+        hint = ". `admm-cms report` scores again at any threshold or tolerance" * rescorable
         raise InputError(
             f"this run would alter the results in {store.path.parent}: {error}. "
-            "Restore the setting, or choose another output"
+            f"Restore the setting, or choose another output{hint}"
         ) from None
     for point, block in sorted(store.damaged):
         say(f"warning: a damaged chunk at {store.layout.labels(point)} will be computed again")

@@ -33,7 +33,10 @@ def read_capture(file: str | PathLike[str], *, axes: str | None = None) -> Captu
         loaded, names = load_variables(file, lambda name: bool(_NAME.fullmatch(plain_name(name))))
         found: dict[str, Any] = _by_role(loaded)
         for name in REQUIRED:
-            require(name in found, f"has no array named {name}, only: {', '.join(names[:30])}")
+            hint = ". Save a MATLAB struct's fields with -struct" * (len(names) == 1)
+            require(
+                name in found, f"has no array named {name}, only: {', '.join(names[:30])}{hint}"
+            )
         for name in names:  # Ignoring a near miss would silently give another answer.
             for stem, role in ("pilot", "pilots"), ("antenna_spacing", "antenna_spacing_m"):
                 require(
@@ -122,7 +125,11 @@ def _arrange(
 def _arrange_stack(
     y: Array, pilots: Variable | None, n_bands: int, order: tuple[str, ...] | None
 ) -> tuple[list[Array], list[Array] | None]:
-    require(y.ndim in (2, 3), f"y must be bands x antennas x subcarriers, but has shape {y.shape}")
+    hint = ": give one snapshot, or the mean of coherent ones" * (y.ndim > 3)
+    require(
+        y.ndim == 3 or (y.ndim, n_bands) == (2, 1),
+        f"y must be {n_bands} band(s) x antennas x subcarriers, but has shape {y.shape}{hint}",
+    )
     shape = y.shape
     if y.ndim == 2:
         y = y[None]

@@ -26,6 +26,7 @@ def load_variables(file: Path, wanted: Wanted) -> tuple[dict[str, Variable], lis
     """The wanted variables, and the names of all. Content decides the format, not the suffix."""
     with file.open("rb") as stream:
         head = stream.read(520)
+    require(not head.startswith(b"\x93NUMPY"), "holds one unnamed array: save with numpy.savez")
     if head.startswith(b"PK"):
         loader = _load_npz
     elif b"\x89HDF" in (head[:4], head[512:516]) or head.startswith(b"MATLAB 7.3"):

@@ -132,6 +132,8 @@ def _assemble(rows: list[Row]) -> PathList:
     limits.within("carriers", len(carriers), limits.BANDS)
     paths = sorted(places, key=lambda path: places[path][::-1])
     require(any(gains.values()), "every path has a gain of zero")
+    latest = max(delay for _, delay in places.values())
+    require(not 0 < latest < 1e-3, f"delay_ns is at most {latest:g}, which looks like seconds")
     return PathList(
         angle_deg=tuple(places[path][0] for path in paths),
         delay_ns=tuple(places[path][1] for path in paths),
