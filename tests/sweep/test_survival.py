@@ -143,18 +143,20 @@ def test_kill_9_at_random_moments(start, run, clean, shared_cluster, out, reques
     method = standin("steady", pause_s=0.01)
 
     def sweep(step):
-        powers = [-30, -42, -36, -48][: 2 + 3 * step // (kills + 1)]
-        return [*method, f"sweep.trials={150 + 10 * step}", f"sweep.power_dbm={powers}"]
+        powers = [-30, -42, -36, -48][: 2 + 3 * step // kills]
+        return [*method, f"sweep.trials={100 + 6 * step}", f"sweep.power_dbm={powers}"]
 
-    final = clean(*sweep(kills), "methods.steady.pause_s=0").drop_vars("seconds")
+    final = clean(*sweep(2 * kills), "methods.steady.pause_s=0").drop_vars("seconds")
     store = out / "results.zarr"
     moments = [
         (lambda: (out / ".results.zarr.new").exists(), 0.4),
         (lambda: any(store.glob("*/.*.partial")), 0.02),
-        (lambda: True, 10),
+        (lambda: True, 7),
     ]
-    before = None
-    for step in range(kills):
+    before, killed = None, 0
+    for step in range(2 * kills):  # A driver that finishes before its kill does not count.
+        if killed == kills:
+            break
         # Every fourth driver has workers of its own, which must not outlive it.
         driver = start(*sweep(step), *(["cluster.workers=2"] if step % 4 == 2 else shared_cluster))
         has_come, spread_s = moments[step % 3]
@@ -163,6 +165,7 @@ def test_kill_9_at_random_moments(start, run, clean, shared_cluster, out, reques
         children = psutil.Process(driver.pid).children() if driver.poll() is None else []
         driver.kill()
         assert finish(driver).status in (-signal.SIGKILL, 0)
+        killed += driver.returncode != 0
         wait_for(lambda: all(map(is_gone, children)), "the workers to end")  # noqa: B023
         if before is None and not store.exists():
             continue
@@ -179,7 +182,8 @@ def test_kill_9_at_random_moments(start, run, clean, shared_cluster, out, reques
                 now.sel(before.coords)[numbers].where(kept), before[numbers].where(kept)
             )
         before = now
+    assert killed == kills
     assert count_done(out)
-    run(*sweep(kills))
+    run(*sweep(2 * kills))
     xr.testing.assert_equal(load(out).drop_vars("seconds"), final)
     assert not [*out.glob(".results*"), *store.rglob("*.partial")]
