@@ -24,7 +24,7 @@ from admm_cms.admm import solve
 from admm_cms.admm.problem import normalised
 from admm_cms.admm.reference import Dictionary, project_on_ball, shrink_groups
 from admm_cms.arrays import Array
-from cms_sweep.console import print_table
+from cms_sweep.console import print_table, say
 from common import timed
 
 ACCURACY = 0.01
@@ -57,13 +57,13 @@ def problem_at(scale: float) -> Problem:
     return Problem(capture, grid, optimum.magnitude)
 
 
-def with_tuned(problem: Problem) -> float | None:
+def with_tuned(problem: Problem) -> float:
     """The time at the loosest tolerance that is accurate enough."""
     for digits in np.arange(3, 9, 0.5):
-        settings = replace(FIXED, eps_rel=10**-digits)
+        settings = replace(FIXED, eps_rel=10**-digits, eps_abs=10 ** -(digits + 3))
         if problem.is_solved_by(solve(problem.capture, problem.grid, settings).magnitude):
             return timed(solve, problem.capture, problem.grid, settings)[0]
-    return None
+    raise AssertionError("the optimum was not reached")
 
 
 def with_cvxpy(solver: str, problem: Problem) -> float | None:
@@ -152,6 +152,7 @@ def main() -> None:
                     outcome = [f"over {options.limit:g}", None]
                     del rivals[name]
             rows.append([name, *size, ours, *outcome])
+            say(f"{name} at {size[0]}: {outcome[0]}")
     print_table(["solver", "band", "grid", "tuned_s", "its_s", "ratio"], rows)
 
 

@@ -66,7 +66,7 @@ def _peak_mb(pid: int) -> float:
 
 
 def efficiency(scratch: Path) -> None:
-    """Two workers against twice a bare loop, on the same 600 solves. Half run before the sweep."""
+    """Two workers against twice a bare loop, on 900 trials. Half the loop runs first."""
 
     def loop(trials: range) -> None:
         for trial in trials:
@@ -74,9 +74,9 @@ def efficiency(scratch: Path) -> None:
 
     with threadpool_limits(1):
         loop(range(1))
-        bare_s = timed(loop, range(300))[0]
-        run = watch(scratch / "a", "sweep.methods=[cms]", "sweep.power_dbm=-56", "sweep.trials=600")
-        bare_s += timed(loop, range(300, 600))[0]
+        bare_s = timed(loop, range(450))[0]
+        run = watch(scratch / "a", "sweep.methods=[cms]", "sweep.power_dbm=-56", "sweep.trials=900")
+        bare_s += timed(loop, range(450, 900))[0]
     solving_s = float(xr.open_zarr(scratch / "a" / "results.zarr").seconds.sum())
     working_s = run.last_result_s - run.first_result_s
     print(f"bare loop {bare_s:.1f} s; whole command {run.seconds:.1f} s, working {working_s:.1f} s")

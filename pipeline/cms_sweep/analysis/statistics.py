@@ -43,6 +43,7 @@ def statistics(tally: Tally) -> tuple[Columns, Columns]:
     }
     own |= {"angle_rmse_deg": rmse["angle"][0], "delay_rmse_ns": rmse["delay"][0]}
     own |= {"unmatched": (total["targets"] - total["matched"]) * decided, "failed": total["failed"]}
+    own["matched"] = total["matched"] * decided
     for name, unit in _ERRORS.items():
         value, draws = rmse[name]
         own[f"{name}_rmse_{unit}"] = value

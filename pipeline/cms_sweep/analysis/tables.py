@@ -15,7 +15,7 @@ from cms_sweep.files import write_atomically
 
 Dims = dict[str, tuple[Any, ...]]
 _SHOWN = ("trials", "srp", "srp_low", "srp_high", "angle_rmse_deg", "delay_rmse_ns", "unmatched")
-_COUNTS = ("trials", "unmatched", "failed")
+_COUNTS = ("trials", "unmatched", "failed", "matched")
 MAX_SHOWN_ROWS = 600
 FEWEST_TRIALS = 35
 """With fewer, Wilson's interval reaches below 0.9 even if all succeed."""

@@ -17,6 +17,9 @@ from cms_sweep.store.layout import Layout, units_of
 
 MAX_PANELS = 12
 PANEL_INCHES = (3.5, 2.6)
+UNMATCHED_SHARE = 0.1
+"""Past this, an RMSE covers only the easier targets, and so is drawn faintly."""
+_RMSE_LEGEND = ("Cramér-Rao bound", "Grid floor", f"Faint: over {UNMATCHED_SHARE:.0%} unmatched")
 
 
 class Quantity(NamedTuple):
@@ -110,8 +113,8 @@ def _draw(
     across = len(quantities) if len(quantities) > 1 else min(len(cells), 3)
     down = -(-len(cells) // across)
     width = max(PANEL_INCHES[0] * across, 4.6)
-    legend_columns = min(2 * across, 4)
-    legend_inches = 0.2 * math.ceil((len(methods) + 2) / legend_columns)
+    legend_columns = across + 1
+    legend_inches = 0.2 * math.ceil((len(methods) + 3) / legend_columns)
     with figure(folder, name, width, PANEL_INCHES[1] * down + 0.2 + legend_inches) as drawing:
         entries: dict[str, Any] = {}
         for number, ((index, title), quantity) in enumerate(cells, 1):
@@ -120,8 +123,8 @@ def _draw(
             lines = _panel(axes, panels.x, curves, quantity)
             axes.set_title(title)
             panels.label_x(axes)
-            names = [*map(_legend_text, methods, columns["threshold"]), "Cramér-Rao bound"]
-            for text, line in zip([*names, "Grid floor"], lines, strict=False):
+            names = [*map(_legend_text, methods, columns["threshold"]), *_RMSE_LEGEND]
+            for text, line in zip(names, lines, strict=False):
                 entries.setdefault(text, line)
         drawing.legend(entries.values(), entries, loc="outside lower center", ncols=legend_columns)
 
@@ -134,11 +137,18 @@ def _panel(axes: Axes, x: Array, curves: Columns, quantity: Quantity) -> list[An
         return np.isfinite(y) & ((y > 0) | (not logarithmic))
 
     lines = []
-    parts = (curves[f"{stem}{part}{unit}"] for part in ("", "_low", "_high"))
-    for y, low, high, trials, look in zip(*parts, curves["trials"], line_styles(), strict=False):
+    parts = [curves[f"{stem}{part}{unit}"] for part in ("", "_low", "_high")]
+    faint = np.zeros(parts[0].shape, bool)
+    if quantity.reference:
+        faint = curves["unmatched"] > UNMATCHED_SHARE * (curves["unmatched"] + curves["matched"])
+    rows = zip(*parts, curves["trials"] > 0, faint, line_styles(), strict=False)
+    for y, low, high, ran, partial, look in rows:
         # A point that was not run is bridged. One whose value is unknown leaves a gap.
-        ran, y = trials > 0, np.where(usable(y), y, np.nan)
-        lines += axes.plot(x[ran], y[ran], markevery=1 + int(ran.sum()) // 30, **look)
+        y, every = np.where(usable(y), y, np.nan), 1 + int(ran.sum()) // 30
+        if partial.any():
+            axes.plot(x[ran], y[ran], markevery=every, alpha=0.25, **look)
+        y = np.where(partial, np.nan, y)
+        lines += axes.plot(x[ran], y[ran], markevery=every, **look)
         band = ran & usable(y) & usable(low) & usable(high)
         if band.sum() == 1:
             axes.vlines(x[band], low[band], high[band], color=look["color"], linewidth=0.8)
@@ -152,8 +162,10 @@ def _panel(axes: Axes, x: Array, curves: Columns, quantity: Quantity) -> list[An
             mark: dict[str, Any] = {"marker": "_", "markersize": 14} if usable(y).sum() == 1 else {}
             look = {"color": "0.55", "linewidth": 2.2, "linestyle": dashes, "zorder": 1.5}
             lines += axes.plot(x[usable(y)], y[usable(y)], **look, **mark)
+        if faint.any():
+            lines += axes.plot([], [], "ko-", alpha=0.25, markerfacecolor="white")
 
-    if not any(np.isfinite(line.get_ydata()).any() for line in lines):
+    if not any(np.isfinite(line.get_ydata()).any() for line in axes.lines):
         axes.text(0.5, 0.5, "nothing to show", ha="center", transform=axes.transAxes)
     elif logarithmic:
         axes.set_yscale("log")

@@ -62,7 +62,7 @@ Cells = dict[str, Array]
 Point = tuple[int, ...]
 """Indices along power_dbm and the axes."""
 
-_COLUMNS = ("trials", "versus", "srp", "failed", "unmatched", "false_paths")
+_COLUMNS = ("trials", "versus", "srp", "failed", "unmatched", "matched", "false_paths")
 """Names in the tables, which an axis must not take."""
 _UNITS = {"deg": "degree", "ns": "ns", "hz": "Hz", "m": "m", "db": "dB", "dbi": "dBi", "dbm": "dBm"}
 

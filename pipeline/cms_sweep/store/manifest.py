@@ -140,9 +140,9 @@ class Manifest:
         self._refuse_changes(request, keys, with_results)
 
         over = {key: list(ascending([*self._values(key), *request._values(key)])) for key in keys}
-        grows = set(new.methods) > set(old.methods)
+        names_all = set(new.methods) >= set(old.methods)
         sweep = request.config["sweep"] | {
-            "methods": list(new.methods if grows else dict.fromkeys(old.methods + new.methods)),
+            "methods": list(new.methods if names_all else dict.fromkeys(old.methods + new.methods)),
             "power_dbm": list(ascending(old.power_dbm + new.power_dbm)),
             "trials": max(old.trials, new.trials),
             "over": over,
