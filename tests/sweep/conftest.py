@@ -4,25 +4,30 @@ import signal
 import subprocess
 from contextlib import suppress
 
+import dask
 import pytest
 from distributed import LocalCluster
 from harness import COMMAND, SMALL, Result, load
 
 from cms_sweep.cli import main
-from cms_sweep.clusters.own import LOOPBACK
+from cms_sweep.clusters.own import LOOPBACK, WORKER_ENVIRONMENT
 
 
 @pytest.fixture(scope="session")
 def shared_cluster():
     """Overrides that join two real worker processes, which most tests share to save their start."""
-    with LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=LOOPBACK,
-        worker_dashboard_address=LOOPBACK,
-        silence_logs=logging.CRITICAL,
-    ) as cluster:
+    environment = {"distributed.nanny.pre-spawn-environ": WORKER_ENVIRONMENT}
+    with (
+        dask.config.set(environment),
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=LOOPBACK,
+            worker_dashboard_address=LOOPBACK,
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+    ):
         yield ["cluster=external", f"cluster.address={cluster.scheduler_address}"]
 
 

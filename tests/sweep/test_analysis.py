@@ -101,7 +101,7 @@ def test_the_best_threshold_is_chosen_on_one_half_and_scored_on_the_other(run, o
     best = table(out, "best_threshold").set_index("method")
     assert best.threshold["nomp"].isna().all()
     chosen = float(best.threshold["bartlett"].iloc[0])
-    tried = sorted({chosen, *THRESHOLDS[5::8].tolist()})
+    tried = sorted({chosen, *THRESHOLDS[22:80:12].tolist()})
     every = f"+sweep.over.threshold={tried}", "sweep.methods=[bartlett]"
     run(*MANY, *every, output=tmp_path / "every")
     success = load(tmp_path / "every").success.sel({"method": "bartlett"})

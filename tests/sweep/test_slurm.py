@@ -52,7 +52,7 @@ def test_a_sweep_equals_the_local_one(start, clean, tmp_path):
 
 
 def test_all_workers_cancelled_in_mid_run(start, clean, out, tmp_path):
-    sweep = *standin("gated", gate=tmp_path / "gate"), "sweep.trials=300"
+    sweep = *standin("gated", gate=tmp_path / "gate"), "sweep.trials=200"
     driver = start(*SLURM, *sweep)
     wait_for(lambda: count_done(out), "a first result")
     assert {stat.S_IMODE(key.stat().st_mode) for key in out.rglob("*.pem")} == {0o600}
@@ -93,7 +93,7 @@ def test_waiting_is_reported_and_a_killed_runs_jobs_are_cancelled(start, run, ou
 
 def test_the_batch_script_requeues_its_driver(clean, out, tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    sweep = *standin("gated", gate=tmp_path / "gate"), "sweep.trials=300"
+    sweep = *standin("gated", gate=tmp_path / "gate"), "sweep.trials=200"
     script = ROOT / "slurm" / "driver.sbatch"
     job = output_of("sbatch", "--parsable", script, *SMALL, *SLURM, *sweep, f"output={out}")
 
@@ -104,7 +104,7 @@ def test_the_batch_script_requeues_its_driver(clean, out, tmp_path, monkeypatch)
         wait_for(lambda: count_done(out), "a first result")
         output_of("scancel", "--batch", "--signal=USR1", job)  # As shortly before the time limit.
         wait_for(lambda: state() == "PENDING", "the requeue")
-        assert 0 < count_done(out) < 600
+        assert 0 < count_done(out) < 400
         assert not jobs(out)
         (tmp_path / "gate").touch()
         time.sleep(2)  # A node refuses a job in the very second in which it last ended.

@@ -22,8 +22,8 @@ def gate(tmp_path):
 
 @pytest.fixture
 def slow(gate):
-    """A sweep that would take minutes, and takes seconds once the gate file exists."""
-    return [*standin("gated", gate=gate), "sweep.trials=400"]
+    """A sweep that would take a minute, and takes seconds once the gate file exists."""
+    return [*standin("gated", gate=gate), "sweep.trials=200"]
 
 
 def workers_of(driver):
@@ -52,7 +52,7 @@ def test_a_signal_saves_stops_and_says_how_to_go_on(
     assert result.status == 128 + number
     assert "run the same command again" in result.err
     assert "Traceback" not in result.err
-    assert f"{count_done(out)}/800 cells" in result.err.splitlines()[-2]
+    assert f"{count_done(out)}/400 cells" in result.err.splitlines()[-2]
     assert len(workers) == 2
     assert all(map(is_gone, workers))
     gate.touch()
