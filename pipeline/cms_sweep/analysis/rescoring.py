@@ -8,7 +8,7 @@ import numpy as np
 from admm_cms import Tolerance, score
 from admm_cms.arrays import Array
 from admm_cms.scoring import ROUNDING, Score, angle_difference
-from cms_sweep.store.layout import DONE, Cells
+from cms_sweep.store.layout import DONE, Cells, record
 
 THRESHOLDS = np.concatenate([[0.001, 0.002, 0.005], np.arange(1, 100) / 100])
 """The candidates for a method's best threshold."""
@@ -40,7 +40,7 @@ class Rescorer:
         self._cells, self._scoring, self._thresholds = cells, scoring, thresholds
         self._same_tolerance = scoring.tolerance == stored
         self._done = cells["status"] == DONE
-        self._n_targets = (~np.isnan(cells["true_delay_ns"])).sum(axis=-1)
+        self.n_targets = (~np.isnan(cells["true_delay_ns"])).sum(axis=-1)
         self.adjustable = self._done & ~np.isnan(cells["peak_floor"])
         """Cells whose peaks go on below the threshold."""
         self.opaque = self._done & ~self.adjustable & ~np.isnan(thresholds)[:, None]
@@ -64,11 +64,7 @@ class Rescorer:
             unknown = self.opaque & moved
         undecided = unknown | (changed & too_many)
         for row, trial in np.argwhere(changed & ~undecided).tolist():
-            for name, value in self._score(row, trial, count[row, trial])._asdict().items():
-                if isinstance(value, np.ndarray):
-                    marks[name][row, trial, : value.size] = value
-                else:
-                    marks[name][row, trial] = value
+            record(marks, (row, trial), self._score(row, trial, count[row, trial])._asdict())
         for values in marks.values():
             values[undecided | ~self._done] = np.nan
         # More peaks than are stored is more than there are targets, which is a failure for sure.
@@ -82,9 +78,9 @@ class Rescorer:
         """
         cells, tolerance = self._cells, self._scoring.tolerance
         strength = np.nan_to_num(cells["peak_strength"])
-        last = np.maximum(self._n_targets - 1, 0)[None, :, None]
+        last = np.maximum(self.n_targets - 1, 0)[None, :, None]
         weakest, next_one = (np.take_along_axis(strength, last + i, axis=-1) for i in (0, 1))
-        known = self._same_tolerance & (cells["n_detected"] == self._n_targets)
+        known = self._same_tolerance & (cells["n_detected"] == self.n_targets)
         matches = self.adjustable & known & (cells["success"] == 1)
 
         # Most trials fail plainly: a target has none of the N strongest peaks near it.
@@ -99,13 +95,13 @@ class Rescorer:
             )
             hopeful &= ((off <= 1 + ROUNDING) & among).any(axis=-1) | np.isnan(delay)
         for row, trial in np.argwhere(hopeful).tolist():
-            matches[row, trial] = self._score(row, trial, self._n_targets[trial]).success
+            matches[row, trial] = self._score(row, trial, self.n_targets[trial]).success
         return matches[..., None] & (next_one <= THRESHOLDS) & (weakest > THRESHOLDS)
 
     def _score(self, row: int, trial: int, count: int) -> Score:
         cells, names = self._cells, _Paths._fields
         peaks = [cells[f"peak_{name}"][row, trial, :count] for name in names]
-        truth = [cells[f"true_{name}"][trial, : self._n_targets[trial]] for name in names]
+        truth = [cells[f"true_{name}"][trial, : self.n_targets[trial]] for name in names]
         wraps = bool(cells["endfire_wraps"][trial])
         key = (np.array(paths, float).tobytes() for paths in (peaks, truth))
         return _remembered(*key, self._scoring.tolerance, wraps)

@@ -41,7 +41,7 @@ class Summary:
 def summarise(store: Store, scoring: Scoring) -> Summary:
     """The statistics of every point under this scoring."""
     layout, stored = store.layout, store.manifest.tolerance
-    count, shape = len(layout.methods), tuple(len(values) for values in layout.dims.values())
+    count, shape = len(layout.methods), layout.shape
 
     # A point without trials has the statistics of one blank block.
     blank, cells = Tally(count, 1), blank_cells((count, 1), layout.n_targets)

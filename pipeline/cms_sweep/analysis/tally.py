@@ -36,7 +36,7 @@ class Tally:
             "undecided": marks["undecided"],
             "adjustable": rescorer.adjustable,
             "opaque": rescorer.opaque,
-            "targets": done * (~np.isnan(cells["true_delay_ns"])).sum(axis=-1),
+            "targets": done * rescorer.n_targets,
             "matched": (~np.isnan(marks["delay_error_ns"])).sum(axis=-1),
             "found": marks["n_found"],
             "false": marks["n_false"],

@@ -13,7 +13,6 @@ from cms_sweep.store.layout import DONE, FAILED, Point
 from cms_sweep.store.results import Store
 
 TASK_S = 4.0
-MAX_TASK_TRIALS = 2048
 SUSPECT_STRIKES = 2
 """From this many dead workers on, a batch is halved each time, and only one such runs at once."""
 FATAL_STRIKES = 5
@@ -55,7 +54,7 @@ class Backlog:
         self.methods = np.array([store.layout.methods.index(name) for name in plan.methods])
         self._trials, self._half_width = plan.config.sweep.trials, plan.config.sweep.stop_half_width
         stages = [*(checkpoints(self._trials) if self._half_width else ()), self._trials]
-        self._most = min(MAX_TASK_TRIALS, store.layout.block_trials)
+        self._most = store.layout.block_trials
         fixed = store.manifest.settings(set(store.layout.axes) - set(plan.axes))
         sites = [
             Site(

@@ -19,7 +19,7 @@ class Ledger:
 
     def __init__(self, store: Store) -> None:
         layout = store.layout
-        shape = (*(len(values) for values in layout.dims.values()), len(layout.methods))
+        shape = (*layout.shape, len(layout.methods))
         self.state = np.zeros((*shape, layout.trials), np.int8)
         self.seconds = np.zeros(shape)
         methods = np.arange(len(layout.methods))

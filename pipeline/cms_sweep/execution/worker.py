@@ -15,7 +15,7 @@ from admm_cms import cramer_rao_bound as bound
 from admm_cms.arrays import Array
 from cms_sweep.config.methods import checked
 from cms_sweep.config.plan import Setup
-from cms_sweep.store.layout import DONE, FAILED, Cells, blank_cells, peaks_to_keep
+from cms_sweep.store.layout import DONE, FAILED, Cells, blank_cells, peaks_to_keep, record
 
 DEADLINE_S = 6.0
 """A task starts no cell after this long, and hands the rest back."""
@@ -63,7 +63,7 @@ def run_task(task: Task) -> Outcome:
                     estimate, truth, tolerance=setup.tolerance, endfire_wraps=capture.endfire_wraps
                 )
                 values = marks._asdict() | _describe(estimate, truth.delay_ns.size)
-                _record(cells, (row, column), values | {"seconds": seconds, "status": DONE})
+                record(cells, (row, column), values | {"seconds": seconds, "status": DONE})
             except (Exception, SystemExit) as error:
                 mark_failed(cells, (row, column), f"{type(error).__name__}: {error}")
             if time.perf_counter() - start > DEADLINE_S:
@@ -98,15 +98,7 @@ def _record_truth(cells: Cells, column: int, grid: Grid, capture: Capture, truth
         values[f"true_{name}"] = true
         values[f"floor_{name}"] = np.abs(true[:, None] - getattr(grid, name)).min(axis=1)
         values[f"crb_{name}"] = np.where(deviation < 1e38, deviation, np.inf)
-    _record(cells, (column,), values)
-
-
-def _record(cells: Cells, index: tuple[int, ...], values: dict[str, object]) -> None:
-    for name, value in values.items():
-        if isinstance(value, np.ndarray):
-            cells[name][index][: value.size] = value
-        else:
-            cells[name][index] = value
+    record(cells, (column,), values)
 
 
 def _warm_up(setup: Setup) -> None:

@@ -82,6 +82,15 @@ def blank_cells(shape: tuple[int, ...], n_targets: int) -> Cells:
     }
 
 
+def record(cells: Cells, index: tuple[int, ...], values: dict[str, object]) -> None:
+    """Set these variables of one cell. An array fills the first of its targets or peaks."""
+    for name, value in values.items():
+        if isinstance(value, np.ndarray):
+            cells[name][index][: value.size] = value
+        else:
+            cells[name][index] = value
+
+
 def place(into: Cells, cells: Cells, methods: Array, trials: Array) -> None:
     """Copy the cells that were run to these method and trial indices of a larger set."""
     rows, columns = np.nonzero(cells["status"])
@@ -125,6 +134,11 @@ class Layout:
             for name, (key, values) in zip(short, self.axes.items(), strict=True)
         }
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The size of each of `dims`."""
+        return tuple(len(values) for values in self.dims.values())
+
     @cached_property
     def block_trials(self) -> int:
         """Trials in a block, which is one chunk of each variable: all methods at one point."""
@@ -142,11 +156,17 @@ class Layout:
 
     def points(self) -> Iterator[Point]:
         """Every point."""
-        return itertools.product(*(range(len(values)) for values in self.dims.values()))
+        return itertools.product(*map(range, self.shape))
 
     def labels(self, point: Point) -> dict[str, Any]:
         """A point's coordinate along each dimension."""
         return {name: values[i] for (name, values), i in zip(self.dims.items(), point, strict=True)}
+
+    def settings(self, point: Point) -> dict[str, Any]:
+        """A point's value of each swept key."""
+        return {
+            key: values[i] for (key, values), i in zip(self.axes.items(), point[1:], strict=True)
+        }
 
     def point(self, power_dbm: float, settings: dict[str, Any]) -> Point:
         """The point at a power, with these values of the swept keys."""

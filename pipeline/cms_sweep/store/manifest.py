@@ -59,7 +59,7 @@ class Manifest:
     def thresholds(self, point: Point) -> Array:
         """The threshold that each method ran with at a point, or NaN if it takes none."""
         layout = self.layout
-        swept = dict(zip(layout.axes, list(layout.labels(point).values())[1:], strict=True))
+        swept = layout.settings(point)
         shared = swept.get("threshold", self.config["threshold"])
         values = []
         for name in layout.methods:

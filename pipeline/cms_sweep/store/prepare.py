@@ -93,9 +93,9 @@ def _join(store: Store, request: Manifest) -> Manifest:
 def _copy(old: Store, new: Store) -> None:
     writer, layout = Writer(new), new.layout
     for point, block in old.blocks():
-        power, *values = old.layout.labels(point).values()
+        power = old.layout.power_dbm[point[0]]
         settings = old.manifest.settings(set(layout.axes) - set(old.layout.axes))
-        settings |= dict(zip(old.layout.axes, values, strict=True))
+        settings |= old.layout.settings(point)
         methods = np.array([layout.methods.index(name) for name in old.layout.methods])
         trials = np.array(old.layout.block_range(block))
         writer.write([(layout.point(power, settings), methods, trials, old.read(point, block))])

@@ -13,7 +13,15 @@ from zarr.core.sync import sync
 from admm_cms import InputError
 from admm_cms.errors import require
 from cms_sweep.files import sync_folder, write_atomically
-from cms_sweep.store.layout import VARIABLES, Cells, Layout, Point, blank_cells, units_of
+from cms_sweep.store.layout import (
+    VARIABLES,
+    Cells,
+    Layout,
+    Point,
+    blank_cells,
+    peaks_to_keep,
+    units_of,
+)
 from cms_sweep.store.manifest import Manifest
 from cms_sweep.store.zarr_io import (
     add_array,
@@ -160,10 +168,9 @@ class Store:
 
 def _shapes(layout: Layout) -> dict[str, tuple[list[str], tuple[int, ...], tuple[int, ...]]]:
     """Each variable's dimensions, shape and chunk shape."""
-    one = blank_cells((1, 1), layout.n_targets)
     sizes = {name: len(values) for name, values in layout.dims.items()}
     sizes |= {"method": len(layout.methods), "trial": layout.trials}
-    sizes |= {"target": layout.n_targets, "peak": one["peak_strength"].shape[-1]}
+    sizes |= {"target": layout.n_targets, "peak": peaks_to_keep(layout.n_targets)}
     chunk = sizes | dict.fromkeys(layout.dims, 1) | {"trial": layout.block_trials}
     shapes = {}
     for name, variable in VARIABLES.items():
