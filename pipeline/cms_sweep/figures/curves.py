@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from admm_cms.arrays import Array
 from cms_sweep.analysis.statistics import Columns
 from cms_sweep.analysis.summary import SRP_LEVEL, Summary
-from cms_sweep.figures.style import figure, label, line_styles
+from cms_sweep.figures.style import Look, figure, label, line_styles
 from cms_sweep.store.layout import Layout, units_of
 
 MAX_PANELS = 12
@@ -120,7 +120,7 @@ def _draw(
         for number, ((index, title), quantity) in enumerate(cells, 1):
             axes = drawing.add_subplot(down, across, number)
             curves = {key: values[(slice(None), *index)] for key, values in columns.items()}
-            lines = _panel(axes, panels.x, curves, quantity)
+            lines = _panel(axes, panels.x, curves, quantity, line_styles(methods))
             axes.set_title(title)
             panels.label_x(axes)
             names = [*map(_legend_text, methods, columns["threshold"]), *_RMSE_LEGEND]
@@ -129,7 +129,9 @@ def _draw(
         drawing.legend(entries.values(), entries, loc="outside lower center", ncols=legend_columns)
 
 
-def _panel(axes: Axes, x: Array, curves: Columns, quantity: Quantity) -> list[Any]:
+def _panel(
+    axes: Axes, x: Array, curves: Columns, quantity: Quantity, looks: list[Look]
+) -> list[Any]:
     """Draw a line and a band per method, then any references. Return the lines."""
     stem, unit, logarithmic = quantity.stem, quantity.unit, quantity.scale == "log"
 
@@ -141,7 +143,7 @@ def _panel(axes: Axes, x: Array, curves: Columns, quantity: Quantity) -> list[An
     faint = np.zeros(parts[0].shape, bool)
     if quantity.reference:
         faint = curves["unmatched"] > UNMATCHED_SHARE * (curves["unmatched"] + curves["matched"])
-    rows = zip(*parts, curves["trials"] > 0, faint, line_styles(), strict=False)
+    rows = zip(*parts, curves["trials"] > 0, faint, looks, strict=True)
     for y, low, high, ran, partial, look in rows:
         # A point that was not run is bridged. One whose value is unknown leaves a gap.
         y, every = np.where(usable(y), y, np.nan), 1 + int(ran.sum()) // 30

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from admm_cms.arrays import Array
-from cms_sweep.figures.style import figure, label, line_styles
+from cms_sweep.figures.style import Look, figure, label, line_styles
 from cms_sweep.store.profiles import Profiles
 
 RANGE_DB = 30
@@ -46,8 +46,9 @@ def draw_profiles(profiles: Profiles, folder: Path) -> None:
             top.suptitle(f"One capture at a transmit power of {notes['power_dbm']:g} dBm")
 
         by_angle, by_delay = bottom.subplots(1, 2, sharey=True)
-        _side(by_angle, profiles.angle_deg, profiles.profile.max(axis=2), profiles.path_angle_deg)
-        _side(by_delay, profiles.delay_ns, profiles.profile.max(axis=1), profiles.path_delay_ns)
+        looks, cube = line_styles(profiles.method), profiles.profile
+        _side(by_angle, profiles.angle_deg, cube.max(axis=2), looks, profiles.path_angle_deg)
+        _side(by_delay, profiles.delay_ns, cube.max(axis=1), looks, profiles.path_delay_ns)
         by_angle.set(xlabel=_ANGLE, ylabel="Relative magnitude", xlim=angles)
         by_delay.set(xlabel=_DELAY, xlim=delays)
         names = [*map(label, profiles.method), label(notes.get("paths", "paths"))]
@@ -55,8 +56,8 @@ def draw_profiles(profiles: Profiles, folder: Path) -> None:
         bottom.legend(handles, names, loc="outside lower center", ncols=min(count + 1, 5))
 
 
-def _side(axes: Axes, x: Array, curves: Array, marks: Array) -> None:
-    for curve, look in zip(curves, line_styles(), strict=False):
+def _side(axes: Axes, x: Array, curves: Array, looks: list[Look], marks: Array) -> None:
+    for curve, look in zip(curves, looks, strict=True):
         axes.plot(x, curve, color=look["color"], linestyle=look["linestyle"], linewidth=1)
     axes.scatter(marks, np.full(marks.size, 1.08), s=25, facecolors="none", edgecolors="#d55e00")
     if marks.size <= MAX_RULED_PATHS:

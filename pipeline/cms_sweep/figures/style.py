@@ -4,7 +4,7 @@ import io
 import itertools
 import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,10 @@ from matplotlib.figure import Figure
 from cms_sweep.console import printable
 from cms_sweep.files import write_atomically
 
+Look = dict[str, Any]
+"""Arguments of `Axes.plot`."""
+
+_BUILT_IN = {"cms": 0, "cms_7ghz": 1, "cms_10ghz": 2, "bartlett": 3, "nomp": 4, "cms_refined": 5}
 _COLOURS = ["#000000", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"]
 _MARKERS = "os^DvP*X<>h"
 _DASHES = ["-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (7, 2))]
@@ -49,12 +53,19 @@ def figure(folder: Path, name: str, width: float, height: float) -> Iterator[Fig
             write_atomically(folder / f"{name}.{suffix}", data.getvalue())
 
 
-def line_styles() -> Iterator[dict[str, Any]]:
-    """Styles that differ in marker and dashes as well as in colour."""
-    for colour, marker, dashes in zip(
-        *map(itertools.cycle, (_COLOURS, _MARKERS, _DASHES)), strict=True
-    ):
-        yield {"color": colour, "marker": marker, "linestyle": dashes, "markerfacecolor": "white"}
+def line_styles(methods: Iterable[str]) -> list[Look]:
+    """Styles that differ in marker and dashes as well as in colour.
+
+    A built-in method looks the same in every figure. The others take the styles that are left.
+    """
+    fixed = [_BUILT_IN.get(name) for name in methods]
+    free = (number for number in itertools.count() if number not in fixed)
+    return [_line_style(next(free) if number is None else number) for number in fixed]
+
+
+def _line_style(number: int) -> Look:
+    colour, marker, dashes = (kind[number % len(kind)] for kind in (_COLOURS, _MARKERS, _DASHES))
+    return {"color": colour, "marker": marker, "linestyle": dashes, "markerfacecolor": "white"}
 
 
 def label(text: object) -> str:
