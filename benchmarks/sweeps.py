@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import psutil
-import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from admm_cms import cms, simulate
@@ -66,23 +65,24 @@ def _peak_mb(pid: int) -> float:
 
 
 def efficiency(scratch: Path) -> None:
-    """Two workers against twice a bare loop, on 900 trials. Half the loop runs first."""
+    """Two workers against twice a bare loop, half of which runs before them and half after."""
 
     def loop(trials: range) -> None:
         for trial in trials:
             cms(simulate(power_dbm=-56, trial=trial)[0])
 
-    with threadpool_limits(1):
-        loop(range(1))
-        bare_s = timed(loop, range(450))[0]
-        run = watch(scratch / "a", "sweep.methods=[cms]", "sweep.power_dbm=-56", "sweep.trials=900")
-        bare_s += timed(loop, range(450, 900))[0]
-    solving_s = float(xr.open_zarr(scratch / "a" / "results.zarr").seconds.sum())
-    working_s = run.last_result_s - run.first_result_s
-    print(f"bare loop {bare_s:.1f} s; whole command {run.seconds:.1f} s, working {working_s:.1f} s")
-    print(f"share of twice the loop's speed: {bare_s / 2 / run.seconds:.3f} for the whole command,")
-    print(f"  {bare_s / 2 / working_s:.3f} from the first result to the last")
-    print(f"workers spent {solving_s:.1f} s in the estimator; peak {run.worker_mb:.0f} MB each")
+    rows = []
+    for trials in 600, 900:
+        sweep = "sweep.methods=[cms]", "sweep.power_dbm=-56", f"sweep.trials={trials}"
+        with threadpool_limits(1):
+            loop(range(1))
+            bare_s = timed(loop, range(trials // 2))[0]
+            run = watch(scratch / str(trials), *sweep)
+            bare_s += timed(loop, range(trials // 2, trials))[0]
+        working_s = run.last_result_s - run.first_result_s
+        shares = bare_s / 2 / run.seconds, bare_s / 2 / working_s
+        rows.append([trials, bare_s, run.seconds, *shares, run.worker_mb])
+    print_table(["trials", "loop_s", "command_s", "share", "share_working", "worker_mb"], rows)
 
 
 def growth(scratch: Path) -> None:
