@@ -1,7 +1,9 @@
 """Estimators that misbehave on request. Workers import this file as they would a user's."""
 
 import os
+import signal
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from admm_cms import Estimate, bartlett
@@ -33,6 +35,15 @@ def broken(capture):
 
 def fatal(capture):
     os._exit(1)
+
+
+def freezing(capture, grid, threshold, mark):
+    """Freezes the first worker that calls it, which leaves its process id in the file `mark`."""
+    with suppress(FileExistsError):
+        with open(mark, "x") as file:
+            file.write(str(os.getpid()))
+        os.kill(os.getpid(), signal.SIGSTOP)
+    return steady(capture, grid, threshold)
 
 
 def wrong_type(capture):

@@ -14,6 +14,8 @@ import xarray as xr
 from distributed import Client, LocalCluster, Security
 from harness import SMALL, assert_same, count_done, finish, load, standin, wait_for
 
+from cms_sweep.clusters.own import DASK_CONFIG
+
 
 @pytest.fixture
 def gate(tmp_path):
@@ -110,6 +112,15 @@ def test_a_trial_that_kills_its_worker_is_marked_failed(start, out):
     assert data.status.values.tolist() == [2, 1]
     assert "its worker died" in data.error.values[0]
     assert data.iterations.sel({"method": "threads"}) == 1
+
+
+def test_a_frozen_worker_is_replaced(cli, clean, out, tmp_path, monkeypatch):
+    monkeypatch.setitem(DASK_CONFIG, "distributed.scheduler.worker-ttl", "6s")
+    method = standin("freezing", mark=tmp_path / "mark")
+    result = cli("run", *SMALL, *method, "cluster.workers=1", f"output={out}")
+    assert result.status == 0, result.err
+    assert not psutil.pid_exists(int((tmp_path / "mark").read_text()))
+    assert_same(load(out), clean(*method))
 
 
 def test_an_external_scheduler_with_tls(cli, out, tmp_path):

@@ -33,7 +33,8 @@ DASK_CONFIG: dict[str, Any] = {
     "distributed.scheduler.allowed-failures": 0,
     "distributed.scheduler.http.routes": [],
     "distributed.scheduler.active-memory-manager.start": False,
-    # A frozen worker is given up after this long. Until then, an estimator may hold the GIL.
+    # An estimator may hold the GIL for this long. Dask also checks just this often, so a frozen
+    # worker is given up after one to two of these.
     "distributed.scheduler.worker-ttl": "15 minutes",
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
