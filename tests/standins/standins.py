@@ -40,7 +40,7 @@ def fatal(capture):
 def freezing(capture, grid, threshold, mark):
     """Freezes the first worker that calls it, which leaves its process id in the file `mark`."""
     with suppress(FileExistsError):
-        with open(mark, "x") as file:
+        with Path(mark).open("x") as file:
             file.write(str(os.getpid()))
         os.kill(os.getpid(), signal.SIGSTOP)
     return steady(capture, grid, threshold)
