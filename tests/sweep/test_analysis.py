@@ -47,6 +47,17 @@ def test_crossing():
     assert [crossing(x, y, level) for level in (0.1, 0.75, 2)] == [-np.inf, 2.5, np.inf]
 
 
+def test_a_crossing_is_stated_for_the_powers_that_its_curve_has(run, out):
+    run("sweep.power_dbm=[-70,-60]")
+    run("sweep.power_dbm=[-10]", "sweep.methods=[nomp]", "sweep.trials=1")
+    printed = run("sweep.power_dbm=[0]", "sweep.methods=[nomp]", "sweep.trials=4").out
+    rows = table(out, "crossings")[["from_dbm", "to_dbm", "fewest_trials", "power_dbm"]]
+    assert rows.values.tolist() == [[-70, -60, 6, np.inf], [-10, 0, 1, -np.inf]]
+    # The best threshold is scored on the odd trials, of which -10 dBm has none.
+    last = [line.split() for line in printed.splitlines() if line.lstrip().startswith("nomp")][-1]
+    assert last == ["nomp", "-10", "0", "1", "<=-10", "<=-10", "none", "-", "<=0"]
+
+
 def test_the_summary_is_what_xarray_gives(run, out):
     run(*MANY, "scene=random")
     data, both = load(out), ["trial", "target"]

@@ -29,10 +29,18 @@ class Summary:
     notes: list[str]
 
     def crossings(self, columns: Columns) -> Columns:
-        """Methods x the axes: the power at which SRP reaches 0.9, and where its interval does."""
-        powers = np.array(self.layout.power_dbm)
+        """Methods x the axes: the power at which SRP reaches 0.9, and where its interval does.
+
+        Curves need not cover the store's powers and trials, so each comes with its own extent.
+        """
+        powers, known = np.array(self.layout.power_dbm), ~np.isnan(columns["srp"])
         names = {"power_dbm": "srp", "power_low_dbm": "srp_high", "power_high_dbm": "srp_low"}
+        covered = np.where(known, powers.reshape(-1, *[1] * (known.ndim - 2)), np.nan)
         return {
+            "from_dbm": np.fmin.reduce(covered, axis=1),
+            "to_dbm": np.fmax.reduce(covered, axis=1),
+            "fewest_trials": np.fmin.reduce(np.where(known, columns["trials"], np.nan), axis=1),
+        } | {
             name: np.apply_along_axis(lambda y: crossing(powers, y, SRP_LEVEL), 1, columns[source])
             for name, source in names.items()
         }

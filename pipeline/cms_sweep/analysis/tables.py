@@ -15,7 +15,7 @@ from cms_sweep.files import write_atomically
 
 Dims = dict[str, tuple[Any, ...]]
 _SHOWN = ("trials", "srp", "srp_low", "srp_high", "angle_rmse_deg", "delay_rmse_ns", "unmatched")
-_COUNTS = ("trials", "unmatched", "failed", "matched")
+_COUNTS = ("trials", "fewest_trials", "unmatched", "failed", "matched")
 MAX_SHOWN_ROWS = 600
 FEWEST_TRIALS = 35
 """With fewer, Wilson's interval reaches below 0.9 even if all succeed."""
@@ -52,16 +52,27 @@ def print_summary(summary: Summary) -> None:
     if started.sum() > MAX_SHOWN_ROWS:
         print(f"... and {started.sum() - MAX_SHOWN_ROWS:,} more rows in summary.csv")
     elif len(layout.power_dbm) > 1:
-        curves, crossings = _crossings(summary)
-        first, last = layout.power_dbm[0], layout.power_dbm[-1]
-        words = {-math.inf: f"<={first:g}", math.inf: "none"}
-        print(f"\nPower at which SRP reaches {SRP_LEVEL}, between {first:g} and {last:g} dBm:")
-        print_table(
-            [*curves, *crossings],
-            ([words.get(value, value) for value in row] for row in _rows(curves, crossings)),
+        _print_crossings(summary)
+
+
+def _print_crossings(summary: Summary) -> None:
+    curves, crossings = _crossings(summary)
+    header = [*curves, *crossings]
+    starts = [crossings["from_dbm"].ravel(), summary.crossings(summary.best)["from_dbm"].ravel()]
+    rows = []
+    for row, first, first_at_best in zip(_rows(curves, crossings), *starts, strict=True):
+        firsts = [first_at_best if name == "power_at_best_dbm" else first for name in header]
+        rows.append(
+            [
+                {-math.inf: f"<={start:g}", math.inf: "none"}.get(value, value)
+                for value, start in zip(row, firsts, strict=True)
+            ]
         )
-        if points["trials"].max() < FEWEST_TRIALS:
-            print(f"The interval has no upper end with fewer than {FEWEST_TRIALS} trials a point.")
+    print(f"\nPower at which SRP reaches {SRP_LEVEL}:")
+    print_table(header, rows)
+    print("The best threshold is chosen on the even trials, and scored on the odd ones.")
+    if summary.points["trials"].max() < FEWEST_TRIALS:
+        print(f"The interval has no upper end with fewer than {FEWEST_TRIALS} trials a point.")
 
 
 def _crossings(summary: Summary) -> tuple[Dims, Columns]:
