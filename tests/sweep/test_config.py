@@ -46,7 +46,8 @@ def test_every_experiment_plans_without_a_warning(file):
         ("sweep.power_dbm=${steps:0,-5,1}", "steps cannot get from"),
         ("threshold=1", "threshold must be below 1"),
         ("threshold=nan", "threshold must be"),
-        ("experiment=paper", "paper_srp"),
+        ("experiment=paper", "'experiment/paper': choose from many_targets, paper_rmse, paper_srp"),
+        ("--seed 1", "written as seed=VALUE"),
         ("admm.engine=fast", "admm.engine must be"),
         ("grid.max_delay_ns=400", "method cms_10ghz: grid.max_delay_ns is 400"),
         ("scene.delay_ns=[40,30]", "before or with the direct path"),
@@ -59,7 +60,8 @@ def test_every_experiment_plans_without_a_warning(file):
         ("scene=paths scene.file=none.csv", "none.csv: no such file"),
         ("+sweep.over.system.n_antennas=[8,0]", "at system.n_antennas=0"),
         ("+sweep.over.system.n_antenas=[8]", "did you mean n_antennas"),
-        ("+methods.x._target_=no.such sweep.methods=[x]", "cannot load no.such"),
+        ("+methods.x._target_=no.such sweep.methods=[x]", "Put its file in your --config-dir"),
+        ("+methods.x._target_=json.none sweep.methods=[x]", "has no attribute 'none')\n"),
         ("+methods.cms.speed=1", "unexpected keyword argument 'speed'"),
         ("cluster=slurm cluster.time_limit=soon", "time_limit must be"),
         ("grid.delay_step_ns=1e-6", "too many grid cells"),
@@ -71,6 +73,7 @@ def test_every_experiment_plans_without_a_warning(file):
 def test_mistakes_are_refused_before_any_work(cli, out, arguments, message):
     result = cli("run", f"output={out}", *arguments.split())
     assert (result.status, result.out) == (2, "")
+    assert result.err.startswith("error: ")
     assert message in result.err
     assert not out.exists()
 

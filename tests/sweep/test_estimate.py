@@ -38,6 +38,14 @@ def test_noise_alone_gives_an_empty_table(cli, out):
     assert "no path was found" in result.err
 
 
+@pytest.mark.parametrize(("power_dbm", "warned"), [(-200, True), (-56, False)])
+def test_peaks_of_noise_alone_get_a_warning(cli, power_dbm, warned):
+    cli("simulate", "c.npz", f"power_dbm={power_dbm}")
+    result = cli("estimate", "c.npz", "method=bartlett")
+    assert len(paths_of(result)) > 2
+    assert ("no path stands out from the noise" in result.err) == warned
+
+
 def test_warnings_go_to_stderr(cli):
     scene = "scene.delay_ns=[40,260]", "scene.xi=[1,100]", "system.antenna_spacing_m=0.02"
     cli("simulate", "c.npz", "power_dbm=-20", *scene)
@@ -81,6 +89,8 @@ def test_the_axes_option_settles_an_ambiguous_order(cli):
         ("estimate none.npz", "none.npz: no such file"),
         ("estimate c.npz method=music", "unknown method music"),
         ("estimate c.npz treshold=0.1", "did you mean threshold"),
+        ("estimate c.npz --method nomp", "written as method=VALUE"),
+        ("estimate --method=nomp c.npz", "written as method=VALUE"),
         ("estimate c.npz pose.x=1", "pose.x_m"),
         ("simulate c.txt", "must end in .npz or .mat"),
         ("simulate c.npz trial=-1", "trial must be at least 0"),

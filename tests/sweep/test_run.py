@@ -121,22 +121,25 @@ def test_a_damaged_chunk_is_computed_again(run, cli, out, damage, chunk):
 
 def test_failures_are_kept_counted_and_tried_again(run, cli, clean, out, tmp_path):
     method = standin("flaky", cure=tmp_path / "cure")
-    assert "ArithmeticError: no luck" in run(*method, status=1).err
+    source = (ROOT / "tests" / "standins" / "standins.py").read_text()
+    line = source.partition("no luck")[0].count("\n") + 1
+    message = f"ArithmeticError in standins.py, line {line}: no luck"
+    assert message in run(*method, status=1).err
     data = load(out)
     failed = int((data.status == 2).sum())
     assert 0 < failed < 12
-    assert set(data.error.values[data.status == 2]) == {"ArithmeticError: no luck"}
+    assert set(data.error.values[data.status == 2]) == {message}
     assert pd.read_csv(out / "summary.csv").failed.sum() == failed
     status = cli("status", out).out
     assert re.search(rf"total +{12 - failed} +{failed} +0 ", status)
-    assert f"{failed} x flaky: ArithmeticError: no luck" in status
+    assert f"{failed} x flaky: {message}" in status
     (tmp_path / "cure").touch()
     assert f"{failed} cells to run" in run(*method).err
     assert_same(load(out), clean(*method))
 
 
 @pytest.mark.parametrize(
-    ("function", "cause"), [("broken", "KeyError: 'always'"), ("wrong_type", "must return")]
+    ("function", "cause"), [("broken", "KeyError in standins.py"), ("wrong_type", "must return")]
 )
 def test_a_sweep_in_which_everything_fails_stops_early(run, out, function, cause):
     message = run(*standin(function), "sweep.trials=5000", status=1).err.splitlines()[-1]

@@ -2,6 +2,7 @@
 
 import re
 import sys
+from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
 
@@ -12,10 +13,12 @@ from admm_cms import (
     Estimate,
     Grid,
     InputError,
+    NompSettings,
     Pose,
     bartlett,
     diagnose,
     locate,
+    nomp,
     read_capture,
 )
 from admm_cms.arrays import Array
@@ -52,7 +55,7 @@ def main(arguments: list[str]) -> int:
     except (InputError, MemoryError):
         raise
     except Exception as error:
-        raise RunError(f"{method.name} failed: {type(error).__name__}: {error}") from None
+        raise RunError(f"{method.name} failed: {method.explain(error)}") from None
 
     grid = method.arguments.get("grid", config.grid)
     used = capture.select(method.arguments.get("bands_ghz")) if method.is_builtin else capture
@@ -64,6 +67,8 @@ def main(arguments: list[str]) -> int:
         say(f"warning: {method.name} stopped at a limit, not by its own rule{advice}")
     if not len(estimate):
         say("warning: no path was found")
+    elif "threshold" in method.arguments and _is_noise(used, grid):
+        say("warning: no path stands out from the noise, so these peaks may be noise alone")
     columns = {name: getattr(estimate, name) for name in ("angle_deg", "delay_ns", "strength")}
     if pose is not None:
         columns["x_m"], columns["y_m"] = locate(estimate.angle_deg, estimate.delay_ns, pose).T
@@ -78,6 +83,13 @@ def main(arguments: list[str]) -> int:
         _save(folder, method.name, estimate, used, grid, columns, pose)
         say(f"the paths, the profile and the pictures are in {folder}")
     return 0
+
+
+def _is_noise(capture: Capture, grid: Grid) -> bool:
+    """A threshold is relative to the strongest peak, so it keeps peaks even of pure noise."""
+    with suppress(InputError):  # The grid may be past nomp's limits.
+        return not len(nomp(capture, grid=grid, nomp=NompSettings(max_paths=1)))
+    return False
 
 
 def _unproven_axes(capture: Capture) -> list[str]:

@@ -40,7 +40,7 @@ def _run(plan: Plan, folder: Path) -> int:
         backlog = Backlog(plan, store)
         if backlog.left:
             most = "up to " * bool(plan.config.sweep.stop_half_width)
-            say(f"{folder}: {most}{backlog.left:,} cells to run")
+            say(f"{folder}: {most}{backlog.left:,} cells to run, of {', '.join(plan.methods)}")
             execute(plan, store, backlog, folder)
             raise_on_signals()  # The event loop has reset the handlers.
         else:

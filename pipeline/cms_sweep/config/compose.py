@@ -11,6 +11,7 @@ from typing import NamedTuple, cast
 
 import hydra
 from hydra._internal.sources_registry import SourcesRegistry
+from hydra._internal.utils import get_args_parser
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.plugins import Plugins
@@ -51,13 +52,22 @@ def steps(first: float, last: float, step: float) -> list[float]:
 
 def launch(arguments: Sequence[str], task: Callable[[Job], None]) -> None:
     """Act as an ordinary Hydra application, which calls `task` once per job."""
+    for argument in arguments:
+        _check_flag(argument)
     arguments = [_protect(argument, _is_multirun(arguments)) for argument in arguments]
     Plugins.instance()
     SourcesRegistry.instance().types["file"] = FileConfigSource
     OmegaConf.register_new_resolver("steps", steps, replace=True)
 
+    errors: list[OmegaConfBaseException] = []
+
     @hydra.main(config_path=str(CONF), config_name="config", version_base="1.3")
     def main(config: DictConfig) -> None:
+        try:
+            resolved = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+        except OmegaConfBaseException as error:  # Raised here, Hydra would add a banner.
+            errors.append(error)
+            return
         state = HydraConfig.get()
         folders = [s.path for s in state.runtime.config_sources if s.schema == "file"]
         overrides = [a for a in arguments if "=" in a and not a.startswith("-")]
@@ -66,7 +76,7 @@ def launch(arguments: Sequence[str], task: Callable[[Job], None]) -> None:
         own = [override.lstrip("+") for override in state.overrides.task]
         task(
             Job(
-                cast(Tree, OmegaConf.to_container(config, resolve=True, throw_on_missing=True)),
+                cast(Tree, resolved),
                 tuple(str(Path(f).resolve()) for f in [*folders, "."] if Path(f) != CONF),
                 tuple(override for override in own if override.split("=")[0] in keys),
             )
@@ -74,6 +84,8 @@ def launch(arguments: Sequence[str], task: Callable[[Job], None]) -> None:
 
     with _as_application(arguments):
         main()
+        if errors:
+            raise errors[0]
 
 
 def compose(arguments: Sequence[str]) -> Job:
@@ -97,6 +109,14 @@ def _as_application(arguments: Sequence[str]) -> Iterator[None]:
         raise InputError(_explain(error)) from None
     finally:
         sys.argv = before
+
+
+def _check_flag(argument: str) -> None:
+    """Refuse `--KEY VALUE`, which Hydra would answer with its own usage."""
+    flag = argument.partition("=")[0]
+    if flag.startswith("--"):
+        known = flag in get_args_parser().format_usage()
+        require(known, f"unknown option {flag}: a setting is written as {flag[2:]}=VALUE")
 
 
 def _flags_first(arguments: Sequence[str]) -> list[str]:
@@ -143,7 +163,8 @@ def _explain(error: Exception) -> str:
         useful = hint.startswith("did") and key.split(".")[-1] not in names
         return f"unknown key {key}: {hint if useful else listing}"
     if isinstance(error, MissingConfigException):
-        return " ".join(text.split("Config search path")[0].split())
+        first = " ".join(re.split("Available options|Config search path", text)[0].split())
+        return f"{first}: choose from {', '.join(error.options)}" if error.options else first
     if "Ambiguous value" in text or "Sweep parameters" in text:
         first = text.splitlines()[0]
         return f"{first}: write a list as [1,2,3] or '${{steps:1,3,1}}', and decimals with a point"

@@ -4,6 +4,7 @@ import hashlib
 import importlib
 import inspect
 import sys
+import traceback
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, is_dataclass
 from functools import partial
@@ -42,9 +43,10 @@ class Method:
             function = _load(target, folders)
             signature = inspect.signature(function)
         except (Exception, SystemExit) as error:
+            absent = isinstance(error, ModuleNotFoundError) and target.startswith(f"{error.name}.")
             raise InputError(
-                f"methods.{name}._target_: cannot load {target} ({type(error).__name__}: {error}). "
-                "Put its file in your --config-dir or in the current folder"
+                f"methods.{name}._target_: cannot load {target} ({_explain(error, target)})"
+                + ". Put its file in your --config-dir or in the current folder" * absent
             ) from None
         shared = tuple(key for key in SHARED if key in signature.parameters and key not in own)
         for key in set(own) & set(SHARED):
@@ -74,12 +76,24 @@ class Method:
         bound = partial(function, **self.arguments)
         return bound() if inspect.isclass(function) else bound
 
+    def explain(self, error: BaseException) -> str:
+        """An error as one message, with the last line of a user's code that it came through."""
+        return _explain(error, self.target)
+
 
 def checked(result: object) -> Estimate:
     """What an estimator returned, if it is an estimate."""
     if not isinstance(result, Estimate):
         raise TypeError(f"an estimator must return admm_cms.Estimate, not {type(result).__name__}")
     return result
+
+
+def _explain(error: BaseException, target: str) -> str:
+    package, place = target.partition(".")[0], ""
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        if str(frame.f_globals.get("__name__")).partition(".")[0] == package != "admm_cms":
+            place = f" in {Path(frame.f_code.co_filename).name}, line {line}"
+    return f"{type(error).__name__}{place}: {error}"
 
 
 def _merged(definition: Tree) -> tuple[str, ...]:

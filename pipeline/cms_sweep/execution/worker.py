@@ -65,7 +65,7 @@ def run_task(task: Task) -> Outcome:
                 values = marks._asdict() | _describe(estimate, truth.delay_ns.size)
                 record(cells, (row, column), values | {"seconds": seconds, "status": DONE})
             except (Exception, SystemExit) as error:
-                mark_failed(cells, (row, column), f"{type(error).__name__}: {error}")
+                mark_failed(cells, (row, column), setup.methods[row].explain(error))
             if time.perf_counter() - start > DEADLINE_S:
                 break
     return Outcome(cells, time.perf_counter() - start)
