@@ -68,7 +68,7 @@ def main(arguments: list[str]) -> int:
     if not len(estimate):
         say("warning: no path was found")
     elif "threshold" in method.arguments and _is_noise(used, grid):
-        say("warning: no path stands out from the noise, so these peaks may be noise alone")
+        say("warning: in the grid no path stands out from the noise, so the peaks may be false")
     columns = {name: getattr(estimate, name) for name in ("angle_deg", "delay_ns", "strength")}
     if pose is not None:
         columns["x_m"], columns["y_m"] = locate(estimate.angle_deg, estimate.delay_ns, pose).T
