@@ -9,6 +9,7 @@ import xarray as xr
 from harness import ROOT, SMALL, assert_same, finish, load, standin
 
 from admm_cms import read_capture
+from cms_sweep.store.zarr_io import read_metadata
 
 ALL = "sweep.methods=[cms,cms_7ghz,cms_10ghz,bartlett,nomp,cms_refined]"
 
@@ -58,6 +59,25 @@ def test_growing_computes_only_the_new_cells(run, clean, out):
     grown = load(out)
     assert "nothing to do" in run("sweep.trials=2").err
     xr.testing.assert_equal(load(out), grown)
+
+
+@pytest.mark.parametrize("command", ["status", "report"])
+def test_a_store_may_grow_while_it_is_being_opened(run, cli, out, tmp_path, monkeypatch, command):
+    larger = tmp_path / "larger"
+    run()
+    run("sweep.trials=9", output=larger)
+
+    def read_then_grow(path):
+        metadata = read_metadata(path)
+        if larger.exists():
+            shutil.rmtree(out)
+            larger.rename(out)
+        return metadata
+
+    monkeypatch.setattr("cms_sweep.store.results.read_metadata", read_then_grow)
+    during = cli(command, out)
+    assert not larger.exists()
+    assert during == cli(command, out)
 
 
 def test_a_setting_can_become_an_axis(run, clean, out):

@@ -45,7 +45,8 @@ def load_profiles(folder: Path) -> Profiles | None:
     """The folder's profiles, or None if they are missing or damaged."""
     path = folder / NAME
     try:
-        attributes, arrays = read_metadata(path)["attributes"], open_arrays(path)
+        metadata = read_metadata(path)
+        attributes, arrays = metadata["attributes"], open_arrays(path, metadata)
         data = {"method": np.array([attributes.get("method", "")], "T")}
         for name in set(Profiles._fields) & set(arrays):
             array = arrays[name]

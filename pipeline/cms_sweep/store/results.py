@@ -51,12 +51,12 @@ class Store:
         """Open the store of a result folder, or the store itself."""
         path = whole_copy(folder if folder.name == NAME and not writable else folder / NAME)
         require(path.is_dir(), f"{folder} holds no {NAME}: is it the output folder of a run?")
-        attributes = read_metadata(path).get("attributes", {})
+        metadata = read_metadata(path)
         try:
-            manifest = Manifest.of_attributes(attributes)
+            manifest = Manifest.of_attributes(metadata.get("attributes", {}))
         except InputError as error:
             raise InputError(f"{path} {error}") from None
-        arrays = open_arrays(path, writable=writable)
+        arrays = open_arrays(path, metadata, writable=writable)
         for name, (_, shape, chunks) in _shapes(manifest.layout).items():
             require(
                 name in arrays and (arrays[name].shape, arrays[name].chunks) == (shape, chunks),

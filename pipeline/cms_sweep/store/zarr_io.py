@@ -118,9 +118,9 @@ def read_metadata(path: Path) -> dict[str, Any]:
     return metadata
 
 
-def open_arrays(path: Path, *, writable: bool = False) -> dict[str, Any]:
-    """The arrays of a group, from its checked description alone."""
-    arrays = read_metadata(path)["consolidated_metadata"]["metadata"]
+def open_arrays(path: Path, described: dict[str, Any], *, writable: bool = False) -> dict[str, Any]:
+    """A group's arrays, from what `read_metadata` gave. A second read could find another group."""
+    arrays = described["consolidated_metadata"]["metadata"]
     store = zarr.storage.StorePath(DurableStore(path, read_only=not writable))
     try:
         return {
