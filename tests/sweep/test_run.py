@@ -61,6 +61,22 @@ def test_growing_computes_only_the_new_cells(run, clean, out):
     xr.testing.assert_equal(load(out), grown)
 
 
+def test_the_profile_keeps_the_methods_of_earlier_runs(run, out):
+    def profiles(methods, *overrides):
+        run(f"sweep.methods=[{methods}]", "sweep.trials=1", *overrides)
+        return xr.open_zarr(out / "profile.zarr").profile.load()
+
+    both = profiles("cms,bartlett")
+    for fewer in "cms", "nomp":
+        xr.testing.assert_equal(profiles(fewer), both)
+    more = profiles("cms_7ghz")
+    assert more.method.values.tolist() == ["cms", "bartlett", "cms_7ghz"]
+    xr.testing.assert_equal(more[:2], both)
+    other_capture = profiles("cms,bartlett", "profile_power_dbm=-60")
+    assert other_capture.shape == both.shape
+    assert (other_capture != both).any(["angle_deg", "delay_ns"]).all()
+
+
 @pytest.mark.parametrize("command", ["status", "report"])
 def test_a_store_may_grow_while_it_is_being_opened(run, cli, out, tmp_path, monkeypatch, command):
     larger = tmp_path / "larger"

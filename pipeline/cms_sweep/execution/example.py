@@ -1,12 +1,14 @@
 """The one capture of a sweep whose profiles are drawn."""
 
 import hashlib
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from admm_cms import bartlett
+from admm_cms import Capture, Estimate, bartlett
+from admm_cms.arrays import Array
 from cms_sweep.config.plan import Plan
 from cms_sweep.store.profiles import Profiles, load_profiles, save_profiles
 
@@ -15,31 +17,47 @@ MAX_METHODS = 6
 
 
 def save_example(plan: Plan, folder: Path) -> None:
-    """Solve trial 0 at `profile_power_dbm` with the plan's grid methods, unless that is stored.
+    """Solve trial 0 at `profile_power_dbm` with the plan's grid methods, where that is not stored.
 
-    Users' estimators stay on the workers, where a crash does not end the run.
+    Other methods' stored profiles of the same capture are kept. Users' estimators stay on the
+    workers, where a crash does not end the run.
     """
     setup, power_dbm = plan.first, plan.config.profile_power_dbm
+    source = _digest(setup.seed, setup.system, setup.scene, setup.grid, power_dbm)
+    kept: dict[str, Array] = {}
+    settings: dict[str, str] = {}
+    stored = load_profiles(folder)
+    if stored is not None and stored.attributes.get("source") == source:
+        kept = dict(zip(stored.method.tolist(), stored.profile, strict=True))
+        settings = stored.attributes.get("settings", {})
     methods = [
         method
         for method in setup.methods
         if method.target in _WITH_PROFILE and method.arguments["grid"] == setup.grid
-    ][:MAX_METHODS]
-    inputs = setup.seed, setup.system, setup.scene, setup.grid, power_dbm
-    source = hashlib.sha256(repr((inputs, [(m.name, m.arguments) for m in methods])).encode())
-    stored = load_profiles(folder)
-    if stored is not None and stored.attributes.get("source") == source.hexdigest():
+    ]
+    shown = list(dict.fromkeys([*kept, *(method.name for method in methods)]))[:MAX_METHODS]
+    estimators: dict[str, Callable[[Capture], Estimate]] = {}
+    if not shown:
+        estimators["bartlett"] = partial(bartlett, grid=setup.grid)
+    for method in methods:
+        digest = _digest(method.target, method.arguments)
+        if method.name in shown and settings.get(method.name) != digest:
+            estimators[method.name], settings[method.name] = method.estimator(), digest
+    if not estimators:
         return
     capture, truth = setup.simulate(power_dbm, 0)
-    estimators = {method.name: method.estimator() for method in methods}
-    estimators = estimators or {"bartlett": partial(bartlett, grid=setup.grid)}
+    solved = kept | {name: estimator(capture).profile for name, estimator in estimators.items()}
     profiles = Profiles(
-        np.array(list(estimators), "T"),
+        np.array(list(solved), "T"),
         setup.grid.angle_deg,
         setup.grid.delay_ns,
-        np.array([estimator(capture).profile for estimator in estimators.values()], np.float32),
+        np.array(list(solved.values()), np.float32),
         truth.angle_deg,
         truth.delay_ns,
-        {"paths": "true paths", "power_dbm": power_dbm, "source": source.hexdigest()},
+        {"paths": "true paths", "power_dbm": power_dbm, "source": source, "settings": settings},
     )
     save_profiles(folder, profiles)
+
+
+def _digest(*inputs: object) -> str:
+    return hashlib.sha256(repr(inputs).encode()).hexdigest()

@@ -24,7 +24,8 @@ class Profiles(NamedTuple):
     path_angle_deg: Array
     path_delay_ns: Array
     attributes: dict[str, Any]
-    """`paths` says what the paths are. A sweep adds `power_dbm` and the `source` of the capture."""
+    """`paths` says what the paths are. A sweep adds `power_dbm`, and digests of the capture's
+    `source` and of each method's `settings`."""
 
 
 def save_profiles(folder: Path, profiles: Profiles, **per_path: Array) -> None:
