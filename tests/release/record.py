@@ -1,4 +1,4 @@
-"""What a release gives. Run under that release, this file writes what later ones are held to.
+"""What release 0cd3c91 gives. Run under it, this file writes what later ones are held to.
 
 PYTHONPATH=RELEASE/solver:RELEASE/pipeline python tests/release/record.py
 """
@@ -85,13 +85,30 @@ def estimated(capture, truth):
 
 
 def signature(name):
+    return parameters(a.Capture.from_arrays if name == "from_arrays" else getattr(a, name))
+
+
+def parameters(public):
     """Each parameter's name, kind, and default. A settings object stands as its type."""
-    public = a.Capture.from_arrays if name == "from_arrays" else getattr(a, name)
     return [
         [p.name, p.kind.name, type(d).__name__ if dataclasses.is_dataclass(d) else repr(d)]
         for p in inspect.signature(public).parameters.values()
         for d in [p.default]
     ]
+
+
+def assert_still_binds(released, now):
+    """Every call that the released parameters took means the same to the present ones."""
+    positional = [p[0] for p in released if p[1] == "POSITIONAL_OR_KEYWORD"]
+    assert [p[0] for p in now if p[1] == "POSITIONAL_OR_KEYWORD"][: len(positional)] == positional
+    required = "<class 'inspect._empty'>"
+    defaults = {p[0]: p[2] for p in now if p[1] != "POSITIONAL_ONLY"}
+    for parameter, kind, default in released:
+        if kind != "POSITIONAL_ONLY":
+            assert parameter in defaults
+            assert default in (required, defaults[parameter])
+    needed = {p[0] for p in now if p[2] == required and not p[1].startswith("VAR_")}
+    assert needed <= {p[0] for p in released}
 
 
 def main():

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from record import DATA, estimated, signature, simulated, trials
+from record import DATA, assert_still_binds, estimated, signature, simulated, trials
 
 NUMBERS = np.load(DATA / "numbers.npz")
 SIGNATURES = json.loads((DATA / "interface.json").read_text())["signatures"]
@@ -31,13 +31,4 @@ def test_functions_give_the_same_numbers(scene):
 
 @pytest.mark.parametrize("name", SIGNATURES)
 def test_released_calls_still_bind(name):
-    released, now = SIGNATURES[name], signature(name)
-    positional = [p[0] for p in released if p[1] == "POSITIONAL_OR_KEYWORD"]
-    assert [p[0] for p in now if p[1] == "POSITIONAL_OR_KEYWORD"][: len(positional)] == positional
-    required = "<class 'inspect._empty'>"
-    defaults = {p[0]: p[2] for p in now if p[1] != "POSITIONAL_ONLY"}
-    for parameter, _, default in released:
-        assert parameter in defaults
-        assert default in (required, defaults[parameter])
-    needed = {p[0] for p in now if p[2] == required and not p[1].startswith("VAR_")}
-    assert needed <= {p[0] for p in released}
+    assert_still_binds(SIGNATURES[name], signature(name))
