@@ -24,8 +24,10 @@ from admm_cms.formats.path_file import PathFile
 from admm_cms.formats.path_list import read_paths
 from admm_cms.formats.path_writer import write_paths
 from admm_cms.formats.sionna import from_sionna
-from admm_cms.model.capture import Band, Capture
+from admm_cms.model.band import Band
+from admm_cms.model.capture import Capture
 from admm_cms.model.channel import Channel
+from admm_cms.model.declaration import declare
 from admm_cms.model.errors import InputError
 from admm_cms.model.estimate import Estimate
 from admm_cms.model.geometry import Pose, locate
@@ -65,6 +67,7 @@ __all__ = [
     "cms",
     "cms_refined",
     "cramer_rao_bound",
+    "declare",
     "diagnose",
     "dictionaries",
     "esprit",

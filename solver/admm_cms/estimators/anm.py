@@ -22,6 +22,7 @@ from admm_cms.estimators.parts.selection import select_paths
 from admm_cms.model import limits
 from admm_cms.model.arrays import Array
 from admm_cms.model.capture import Capture
+from admm_cms.model.declaration import declare
 from admm_cms.model.estimate import Estimate
 from admm_cms.model.grid import Grid
 
@@ -36,6 +37,7 @@ RELAXED_PENALTY = 0.05
 _SLIDES, _SETTLED = 60, 1e-7
 
 
+@declare(needs=["line", "delay_window"])
 def anm(
     capture: Capture,
     *,

@@ -7,11 +7,14 @@ import numpy as np
 from admm_cms.estimators.peaks import find_peaks
 from admm_cms.estimators.snapshots import equivalent_snapshots
 from admm_cms.model.arrays import Array
-from admm_cms.model.capture import Band, Capture
+from admm_cms.model.band import Band
+from admm_cms.model.capture import Capture
+from admm_cms.model.declaration import declare
 from admm_cms.model.estimate import Estimate
 from admm_cms.model.grid import Grid, check_grid, dictionaries
 
 
+@declare(needs=["grid_cells", "delay_window"], gives=["elevation_deg", "grid_points", "profile"])
 def bartlett(
     capture: Capture,
     *,

@@ -9,6 +9,7 @@ from admm_cms.estimators.parts.measurement import Measurement
 from admm_cms.estimators.parts.smoothing import Smoothed, signal_subspaces
 from admm_cms.estimators.parts.spectrum import QuadraticForm, paths_at_peaks
 from admm_cms.model.capture import Capture
+from admm_cms.model.declaration import declare
 from admm_cms.model.errors import require_range
 from admm_cms.model.estimate import Estimate
 from admm_cms.model.grid import Grid
@@ -21,6 +22,7 @@ LEAST_LOADING = 1e-10
 """As a share of the covariance's trace. It keeps that of a noiseless capture invertible."""
 
 
+@declare(needs=["uniform_line", "delay_window"])
 def capon(
     capture: Capture,
     *,

@@ -11,10 +11,12 @@ from admm_cms.estimators.nomp.likelihood import Likelihood
 from admm_cms.estimators.nomp.proposals import Shortlist
 from admm_cms.estimators.nomp.pursuit import NompSettings, pursue
 from admm_cms.model.capture import Capture
+from admm_cms.model.declaration import declare
 from admm_cms.model.estimate import Estimate
 from admm_cms.model.grid import Grid
 
 
+@declare(needs=["uniform_panel", "grid_cells", "delay_window"], gives=["elevation_deg"])
 def cms_refined(
     capture: Capture,
     *,

@@ -15,6 +15,7 @@ from admm_cms.estimators.parts.smoothing import Smoothed, signal_subspaces
 from admm_cms.model import limits
 from admm_cms.model.arrays import Array
 from admm_cms.model.capture import Capture
+from admm_cms.model.declaration import declare
 from admm_cms.model.estimate import Estimate
 from admm_cms.model.grid import Grid
 
@@ -23,6 +24,7 @@ GATE_CELLS = 0.5
 _MIXTURES = 8
 
 
+@declare(needs=["uniform_line", "delay_window"])
 def esprit(
     capture: Capture,
     *,

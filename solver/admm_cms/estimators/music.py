@@ -10,10 +10,12 @@ from admm_cms.estimators.parts.smoothing import Smoothed, signal_subspaces
 from admm_cms.estimators.parts.spectrum import QuadraticForm, paths_at_peaks
 from admm_cms.model.arrays import Array
 from admm_cms.model.capture import Capture
+from admm_cms.model.declaration import declare
 from admm_cms.model.estimate import Estimate
 from admm_cms.model.grid import Grid
 
 
+@declare(needs=["uniform_line", "delay_window"])
 def music(
     capture: Capture,
     *,

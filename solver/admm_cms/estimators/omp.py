@@ -10,6 +10,7 @@ from admm_cms.estimators.parts.selection import Regression
 from admm_cms.estimators.peaks import check_threshold, find_peaks
 from admm_cms.model.arrays import Array
 from admm_cms.model.capture import Capture
+from admm_cms.model.declaration import declare
 from admm_cms.model.errors import require_range
 from admm_cms.model.estimate import Estimate
 from admm_cms.model.grid import Grid, check_cells
@@ -20,6 +21,7 @@ _REACH = np.arange(-2, 3)
 _FEW = 8
 
 
+@declare(needs=["grid_cells", "delay_window"], gives=["elevation_deg", "grid_points"])
 def omp(
     capture: Capture,
     *,

@@ -10,6 +10,7 @@ from admm_cms.estimators.parts.measurement import Atoms, Fit, Measurement, energ
 from admm_cms.estimators.parts.search import highest_point
 from admm_cms.model.arrays import Array
 from admm_cms.model.capture import Capture
+from admm_cms.model.declaration import declare
 from admm_cms.model.errors import require_range
 from admm_cms.model.estimate import Estimate
 from admm_cms.model.grid import Grid
@@ -23,6 +24,7 @@ MOST_CANCELLING = 30
 draw pairs together into huge, opposite gains."""
 
 
+@declare(needs=["delay_window"], gives=["elevation_deg"])
 def sage(
     capture: Capture,
     *,

@@ -7,7 +7,7 @@ energies over them depends only on their covariance, so any unitary mix of them 
 import numpy as np
 
 from admm_cms.model.arrays import Array
-from admm_cms.model.capture import Band
+from admm_cms.model.band import Band
 
 _SPARE = 10
 """Directions that subspace iteration follows beyond those that are asked for."""

@@ -15,9 +15,9 @@ from numpy.polynomial import chebyshev
 
 from admm_cms.model import limits
 from admm_cms.model.arrays import Array
-from admm_cms.model.capture import Band
+from admm_cms.model.band import Band
 from admm_cms.model.grid import Grid
-from admm_cms.model.response import delay_steering
+from admm_cms.model.line_response import delay_steering
 
 MARGIN_CELLS = 2.0
 """The window is widened by this many resolution cells, so that a path at its edge can be fitted."""

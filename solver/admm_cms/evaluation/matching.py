@@ -91,7 +91,7 @@ def score(
     errors[0, targets] = angle[targets, paths]
     errors[1, targets] = delay[targets, paths]
     offsets_m = _places(estimate)[paths] - _places(truth)[targets]
-    errors[2, targets] = np.hypot(*offsets_m.T)
+    errors[2, targets] = np.linalg.norm(offsets_m, axis=1)
     n_targets, n_estimates = close.shape
     success = n_targets == n_estimates and bool(close[targets, paths].all())
     return Score(success, n_found, n_estimates - n_found, *errors)

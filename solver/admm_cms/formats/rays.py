@@ -8,8 +8,10 @@ import numpy as np
 from admm_cms.formats import path_limits
 from admm_cms.model import limits
 from admm_cms.model.arrays import Array
-from admm_cms.model.capture import SPEED_OF_LIGHT_M_S, check_band_plan, same_carrier
+from admm_cms.model.band import check_band_plan
+from admm_cms.model.capture import same_carrier
 from admm_cms.model.errors import InputError, require, require_range
+from admm_cms.model.response import SPEED_OF_LIGHT_M_S
 from admm_cms.simulation.scenes.directions import angle_from_broadside
 from admm_cms.simulation.scenes.links import LinkSet
 

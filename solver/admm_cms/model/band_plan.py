@@ -2,7 +2,9 @@
 
 from typing import NamedTuple
 
-from admm_cms.model.capture import SPEED_OF_LIGHT_M_S
+from admm_cms.model import antennas
+from admm_cms.model.arrays import Array
+from admm_cms.model.response import SPEED_OF_LIGHT_M_S
 
 
 class BandPlan(NamedTuple):
@@ -32,3 +34,8 @@ class BandPlan(NamedTuple):
         if self.antenna_spacing_m is None:
             return 0.5
         return self.antenna_spacing_m / self.wavelength_m
+
+    @property
+    def position_m(self) -> Array:
+        """Antennas x 3: their places, from their centroid."""
+        return antennas.line(self.n_antennas, self.spacing_wavelengths * self.wavelength_m)

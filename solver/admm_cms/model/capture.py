@@ -8,137 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from admm_cms.model import limits
+from admm_cms.model import antennas, limits
 from admm_cms.model.arrays import Array, per_band, vector
 from admm_cms.model.axes import Axes, rows_per_band, split_bands
+from admm_cms.model.band import Band
+from admm_cms.model.directions import LEVEL_LINE, View, view_of
 from admm_cms.model.errors import InputError, require, require_range
-from admm_cms.model.pilots import to_unit_power
-from admm_cms.model.tones import fft_index, on_even_tones, without_nan
-
-SPEED_OF_LIGHT_M_S = 299_792_458.0
-
-
-def check_band_plan(
-    carrier_hz: float, subcarrier_spacing_hz: float, antenna_spacing_m: float | None
-) -> None:
-    """Refuse frequencies and lengths that can only have been given in another unit."""
-    require_range("carrier_hz", carrier_hz, 0, 1e13, strict=True)
-    require_range("subcarrier_spacing_hz", subcarrier_spacing_hz, 0, carrier_hz * 1e9, strict=True)
-    require(
-        carrier_hz >= 1e7,
-        f"carrier_hz is {carrier_hz:g}, which looks like GHz or MHz: give it in Hz, such as 7e9",
-    )
-    require(
-        subcarrier_spacing_hz >= 1e3,
-        f"subcarrier_spacing_hz is {subcarrier_spacing_hz:g}, which looks like GHz, MHz or kHz: "
-        "give it in Hz, such as 1.8e6",
-    )
-    require(
-        subcarrier_spacing_hz < carrier_hz,
-        f"subcarrier_spacing_hz ({subcarrier_spacing_hz:g}) must be below carrier_hz "
-        f"({carrier_hz:g}): are they swapped?",
-    )
-    if antenna_spacing_m is not None:
-        require_range("antenna_spacing_m", antenna_spacing_m, 0, strict=True)
-        wavelengths = antenna_spacing_m * carrier_hz / SPEED_OF_LIGHT_M_S
-        require(
-            wavelengths <= 100,
-            f"antenna_spacing_m is {antenna_spacing_m:g}, or {wavelengths:.0f} wavelengths, and "
-            "the limit is 100: give it in metres",
-        )
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Band:
-    """One band of a capture.
-
-    A path adds `gain * pilots[q] * exp(-2j pi (m d sin(angle) / wavelength + q spacing delay))`
-    to `y[m, q]`, as in Wang et al., WCNC 2026. The arrays are copied, and are read-only.
-
-    Attributes:
-        y: Antennas x subcarriers, or snapshots x antennas x subcarriers. A tone of NaN becomes
-            empty, and a snapshot of NaN becomes zeros.
-        pilots: One symbol per subcarrier, zero where that is empty.
-        carrier_hz: The frequency that gives the wavelength.
-        subcarrier_spacing_hz: From one tone to the next.
-        antenna_spacing_m: From one antenna to the next, or `None` for half a wavelength.
-        noise_var: The variance of one complex entry of `y`, where it is known.
-        subcarrier_index: Each tone's offset from the carrier, in spacings, or `None` for 0, 1, 2
-            and so on. Tones are sorted, and uneven ones are spread over an even comb with empty
-            tones between them. So `y` and `pilots` may come out wider than they went in.
-    """
-
-    y: Array
-    pilots: Array
-    carrier_hz: float
-    subcarrier_spacing_hz: float
-    antenna_spacing_m: float | None = None
-    noise_var: float | None = None
-    subcarrier_index: Array | None = None
-
-    def __post_init__(self) -> None:
-        y, pilots = without_nan(self.y, self.pilots)
-        if y.ndim == 3 and len(y) == 1:
-            y = y[0]
-        if self.subcarrier_index is not None:
-            y, pilots, index = on_even_tones(y, pilots, self.subcarrier_index)
-            index.flags.writeable = False
-            object.__setattr__(self, "subcarrier_index", index)
-        require(y.any(), "y is all zero")
-        require(pilots.any(), "pilots are all zero")
-        require(y[..., pilots != 0].any(), "y is all zero on the subcarriers that carry a pilot")
-        check_band_plan(self.carrier_hz, self.subcarrier_spacing_hz, self.antenna_spacing_m)
-        if self.noise_var is not None:
-            require_range("noise_var", self.noise_var, 0)
-        # Several estimators share a capture, so none may change it.
-        y.flags.writeable = pilots.flags.writeable = False
-        object.__setattr__(self, "y", y)
-        object.__setattr__(self, "pilots", pilots)
-
-    @property
-    def n_antennas(self) -> int:
-        """The number of antennas."""
-        return self.y.shape[-2]
-
-    @property
-    def n_subcarriers(self) -> int:
-        """The number of tones, empty ones included."""
-        return self.y.shape[-1]
-
-    @property
-    def n_snapshots(self) -> int:
-        """The number of snapshots."""
-        return 1 if self.y.ndim == 2 else len(self.y)
-
-    @property
-    def snapshots(self) -> Array:
-        """`y` as snapshots x antennas x subcarriers, also where there is only one snapshot."""
-        return self.y.reshape(-1, self.n_antennas, self.n_subcarriers)
-
-    @property
-    def has_data(self) -> Array:
-        """For each snapshot, whether it holds anything. A lost packet is all zero."""
-        if self.y.ndim == 2:
-            return np.ones(1, bool)
-        return np.asarray(self.y[..., self.pilots != 0].any(axis=(1, 2)))
-
-    @property
-    def first_tone_hz(self) -> float:
-        """The frequency of `y`'s first column."""
-        first = 0 if self.subcarrier_index is None else float(self.subcarrier_index[0])
-        return self.carrier_hz + first * self.subcarrier_spacing_hz
-
-    @property
-    def spacing_wavelengths(self) -> float:
-        """The distance between antennas, in wavelengths of the carrier."""
-        if self.antenna_spacing_m is None:
-            return 0.5
-        return self.antenna_spacing_m * self.carrier_hz / SPEED_OF_LIGHT_M_S
-
-    @cached_property
-    def unit_pilots(self) -> Array:
-        """The pilots, scaled to unit mean power."""
-        return to_unit_power(self.pilots)
+from admm_cms.model.parameters import ANGLE, DELAY, ELEVATION, Parameter
+from admm_cms.model.tones import fft_index
 
 
 @dataclass(frozen=True, eq=False)
@@ -282,10 +159,31 @@ class Capture:
         chosen = [b for b in self.bands if any(same_carrier(b.carrier_hz, c) for c in wanted)]
         return replace(self, bands=tuple(chosen))
 
+    @cached_property
+    def view(self) -> View:
+        """The directions that the antennas of all bands tell apart."""
+        if all(band.antenna_position_m is None for band in self.bands):
+            return LEVEL_LINE
+        return view_of(band.present_m / band.wavelength_m for band in self.bands)
+
     @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """What its axes show of a path. A range shows only where the source is near."""
+        return (ANGLE, DELAY, ELEVATION) if self.view.sees_elevation else (ANGLE, DELAY)
+
+    @cached_property
     def endfire_wraps(self) -> bool:
-        """Whether -90 and +90 degrees are one direction, as at half-wavelength spacing."""
-        return all(abs(band.spacing_wavelengths - 0.5) < 1e-6 for band in self.bands)
+        """Whether -90 and +90 degrees are one direction, as on a line at half a wavelength."""
+        return not self.view.sees_elevation and all(map(_wraps_at_endfire, self.bands))
+
+
+def _wraps_at_endfire(band: Band) -> bool:
+    """Whether a line's antennas stand on steps of half a wavelength, and on no coarser ones."""
+    if band.antenna_position_m is None:
+        return abs(band.spacing_wavelengths - 0.5) < 1e-6
+    steps = np.diff(band.position_m[:, 1]) / (band.wavelength_m / 2)
+    is_on_steps = np.abs(steps - np.rint(steps)).max(initial=0) < antennas.SAME_PLACE
+    return bool(is_on_steps and np.gcd.reduce(np.rint(steps).astype(int)) <= 1)
 
 
 def _band(fields: dict[str, Any], fft_order: bool, conjugate: bool) -> Band:

@@ -1,22 +1,26 @@
 """The true paths of a trial."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from admm_cms.model import limits
-from admm_cms.model.arrays import Array, centred, numeric, vector
+from admm_cms.model.arrays import Array, numeric, vector
+from admm_cms.model.band import Band
 from admm_cms.model.band_plan import BandPlan
-from admm_cms.model.capture import SPEED_OF_LIGHT_M_S, Band, Capture, list_ghz, same_carrier
+from admm_cms.model.capture import Capture, list_ghz, same_carrier
+from admm_cms.model.directions import View, unit_vectors
 from admm_cms.model.errors import InputError, require
+from admm_cms.model.parameters import OPTIONAL, per_path, values_of
 from admm_cms.model.reception import Reception
 from admm_cms.model.response import (
-    angle_steering,
-    antenna_steering,
-    delay_steering,
+    METRES_PER_NS,
+    antenna_factor,
     extra_length_m,
     squinted_sum,
+    tone_factor,
 )
 from admm_cms.model.units import require_nanoseconds
 
@@ -31,7 +35,8 @@ class Channel:
     refer to its first antenna, as in the paper.
 
     Attributes:
-        angle_deg: Each path's angle from broadside, from -90 to 90.
+        angle_deg: Each path's azimuth from broadside, from -90 to 90. With `elevation_deg` it may
+            lie anywhere from -180 to 180.
         delay_ns: Each path's time of flight, without any timing offset.
         gain: The paper's g: complex amplitudes as bands x paths, without the phase of the delay.
             One row serves all bands.
@@ -40,6 +45,7 @@ class Channel:
         beam_squint: Whether the phase across the array follows each tone's own frequency.
             `simulate` sets it.
         reception: Each band's carrier and impairments. `simulate` sets it.
+        elevation_deg: Each path's angle above the level, from -90 to 90. `None` makes all level.
     """
 
     angle_deg: Array
@@ -48,6 +54,7 @@ class Channel:
     range_m: Array | None = None
     beam_squint: bool = field(default=False, kw_only=True)
     reception: tuple[Reception, ...] = field(default=(), kw_only=True, repr=False)
+    elevation_deg: Array | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         angle_deg = vector("angle_deg", self.angle_deg)
@@ -58,10 +65,12 @@ class Channel:
             delay_ns.size == count,
             f"delay_ns has {delay_ns.size} entries, but angle_deg has {count}",
         )
-        outside = angle_deg[np.abs(angle_deg) > 90]
+        widest = 90 if self.elevation_deg is None else 180
+        outside = angle_deg[np.abs(angle_deg) > widest]
         if outside.size:
             raise InputError(
-                f"angle_deg has {outside[0]:g}, but angles count from broadside, from -90 to 90"
+                f"angle_deg has {outside[0]:g}, but angles count from broadside, from -{widest} to "
+                f"{widest}" + (". A path from behind needs elevation_deg too" * (widest == 90))
             )
         require_nanoseconds("delay_ns", delay_ns)
         object.__setattr__(self, "angle_deg", angle_deg)
@@ -69,19 +78,28 @@ class Channel:
         object.__setattr__(self, "gain", _gain_rows(self.gain, count))
         if self.range_m is not None:
             object.__setattr__(self, "range_m", path_ranges(self.range_m, count))
+        for parameter in OPTIONAL:
+            if (values := getattr(self, parameter.name)) is not None:
+                object.__setattr__(self, parameter.name, per_path(parameter.name, values, count))
 
     def subset(self, paths: ArrayLike) -> "Channel":
         """The channel with only some paths, given as indices or as a mask."""
         chosen = np.asarray(paths)
         if not chosen.size:
             chosen = chosen.astype(int)
-        return replace(
-            self,
-            angle_deg=self.angle_deg[chosen],
-            delay_ns=self.delay_ns[chosen],
-            gain=self.gain[:, chosen],
-            range_m=None if self.range_m is None else self.range_m[chosen],
-        )
+        columns: dict[str, Any] = {name: values[chosen] for name, values in values_of(self).items()}
+        return replace(self, gain=self.gain[:, chosen], **columns)
+
+    def as_seen(self, view: View) -> "Channel":
+        """The same paths, under the angles that an array with this view reports for them.
+
+        A line gives the angle of each path's cone and no elevation, and a panel the direction in
+        front of it. The array's response does not change.
+        """
+        if self.elevation_deg is None and not view.sees_elevation:
+            return self
+        angle_deg, elevation_deg = view.seen(self.angle_deg, self.elevation_deg)
+        return replace(self, angle_deg=angle_deg, elevation_deg=elevation_deg)
 
     def rows(self, capture: Capture) -> list[int]:
         """The row of `gain` for each band of a capture, which may hold only some of the bands."""
@@ -126,16 +144,17 @@ class Channel:
         reception = self.reception_of(k, band)
         delay_ns = self.delay_ns + reception.timing_offset_ns
         first_hz, spacing_hz = band.first_tone_hz, band.subcarrier_spacing_hz
+        position_m = band.position_m - self.origin_m(band)
         if self.beam_squint:
-            arrival_ns = delay_ns + self.lag_ns(band)
+            length_m = extra_length_m(position_m, self.direction, self.curvature_per_m)
+            arrival_ns = delay_ns + length_m.T / METRES_PER_NS
             response = squinted_sum(gain, arrival_ns, first_hz, spacing_hz, band.n_subcarriers)
         else:
-            if self.range_m is None:
-                across = angle_steering(band.n_antennas, band.spacing_wavelengths, self.angle_deg)
-            else:
-                across = antenna_steering(band.carrier_hz, self.lag_ns(band))
-            along = delay_steering(band.n_subcarriers, first_hz, spacing_hz, delay_ns)
-            response = (across * gain) @ along.T
+            across = antenna_factor(
+                position_m, band.carrier_hz, self.direction, self.curvature_per_m
+            )
+            along = tone_factor(first_hz, spacing_hz, band.n_subcarriers, delay_ns)
+            response = (across.T * gain) @ along
         if reception.antenna_gain is not None:
             require(
                 reception.antenna_gain.size == band.n_antennas,
@@ -150,17 +169,20 @@ class Channel:
         return self.reception[k] if self.reception else Reception(band.carrier_hz)
 
     @property
-    def curvature_per_m(self) -> Array:
-        """One over each path's range, which is zero for a plane wave."""
-        if self.range_m is None:
-            return np.zeros(self.angle_deg.size)
-        return 1 / self.range_m
+    def direction(self) -> Array:
+        """Paths x 3: unit vectors from the array towards where each path comes from."""
+        return unit_vectors(self.angle_deg, self.elevation_deg)
 
-    def lag_ns(self, band: BandPlan | Band) -> Array:
-        """How much later each path reaches each antenna than the centre, as antennas x paths."""
-        sine = np.sin(np.radians(self.angle_deg))
-        length_m = extra_length_m(antenna_positions_m(band)[:, None], sine, self.curvature_per_m)
-        return length_m * (1e9 / SPEED_OF_LIGHT_M_S)
+    @property
+    def curvature_per_m(self) -> Array | None:
+        """One over each path's range, or `None` where all are plane waves."""
+        return None if self.range_m is None else 1 / self.range_m
+
+    def origin_m(self, band: BandPlan | Band) -> Array:
+        """The place in `band.position_m` at which the paths have their `gain`."""
+        if self.range_m is None and not self.beam_squint:
+            return band.position_m[0]
+        return np.zeros(3)
 
     def _rows_at(self, carrier_hz: float) -> list[int]:
         """The rows of `gain` that may belong to a band at this carrier."""
@@ -173,12 +195,6 @@ class Channel:
                 f"the truth has no band at {list_ghz([carrier_hz])}, only at {list_ghz(carriers)}"
             )
         return rows
-
-
-def antenna_positions_m(band: BandPlan | Band) -> Array:
-    """Each antenna's place along the array, from its centre."""
-    spacing_m = band.spacing_wavelengths * SPEED_OF_LIGHT_M_S / band.carrier_hz
-    return spacing_m * centred(band.n_antennas)
 
 
 def path_ranges(values: ArrayLike, n_paths: int) -> Array:

@@ -1,13 +1,16 @@
 """What every estimator returns."""
 
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from admm_cms.model.arrays import Array, vector
 from admm_cms.model.errors import require
+from admm_cms.model.parameters import OPTIONAL, PARAMETERS, per_path
 
-OPTIONAL_PER_PATH = ("range_m", "angle_std_deg", "delay_std_ns", "range_std_m")
+OPTIONAL_PER_PATH = (*(p.name for p in OPTIONAL), *(p.std for p in PARAMETERS))
+PER_PATH = (*(p.name for p in PARAMETERS if p.is_required), "strength", *OPTIONAL_PER_PATH)
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +20,7 @@ class Estimate:
     Every array but `profile` and `timing_offset_ns` has one entry per path.
 
     Attributes:
-        angle_deg: Angles from broadside.
+        angle_deg: Azimuths from broadside. On a line, they are the angles of the cones around it.
         delay_ns: Delays.
         strength: Amplitudes, scaled here to 1 for the strongest path. 1 for all if left out.
         candidates: For a method that cuts its peaks at a threshold, all of them, also those below
@@ -34,6 +37,8 @@ class Estimate:
         beam_squint: Whether that model's array response changes over each band.
         timing_offset_ns: What that model adds to every delay: one value per band, or bands x
             snapshots.
+        elevation_deg: Elevations, where the array sees them.
+        elevation_std_deg: Their standard deviations.
     """
 
     angle_deg: Array
@@ -51,6 +56,8 @@ class Estimate:
     model: str | None = None
     beam_squint: bool = False
     timing_offset_ns: Array | None = None
+    elevation_deg: Array | None = None
+    elevation_std_deg: Array | None = None
 
     def __post_init__(self) -> None:
         angle, delay = vector("angle_deg", self.angle_deg), vector("delay_ns", self.delay_ns)
@@ -69,12 +76,22 @@ class Estimate:
         object.__setattr__(self, "strength", strength[order] / (strength.max(initial=0) or 1))
         for name in OPTIONAL_PER_PATH:
             if getattr(self, name) is not None:
-                values = np.asarray(getattr(self, name), float).ravel()
-                require(
-                    values.size == angle.size and (values >= 0).all(),
-                    f"{name} needs one value per path, which may be infinite but not negative",
-                )
+                values = per_path(name, getattr(self, name), angle.size)
                 object.__setattr__(self, name, values[order])
 
     def __len__(self) -> int:
         return self.angle_deg.size
+
+    def columns(self) -> dict[str, Array]:
+        """Every array that it has with one entry per path, by name."""
+        return {name: getattr(self, name) for name in PER_PATH if getattr(self, name) is not None}
+
+    def subset(self, paths: Array | slice) -> "Estimate":
+        """The estimate with only some paths, given as a mask, a slice or ascending indices.
+
+        Strengths keep their scale, so a threshold still refers to the strongest of all paths.
+        """
+        columns: dict[str, Any] = {name: values[paths] for name, values in self.columns().items()}
+        fewer = replace(self, **columns)
+        object.__setattr__(fewer, "strength", columns["strength"])
+        return fewer

@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from admm_cms.model.arrays import Array, centred
-from admm_cms.model.capture import SPEED_OF_LIGHT_M_S, Band, Capture
+from admm_cms.model.band import Band
+from admm_cms.model.capture import Capture
 from admm_cms.model.errors import require
 from admm_cms.model.estimate import Estimate
-from admm_cms.model.response import delay_steering, extra_length_m
+from admm_cms.model.line_response import delay_steering, extra_length_m
+from admm_cms.model.response import SPEED_OF_LIGHT_M_S
 
 _LOADING = 1e-12
 """The share added to the Gram matrix's diagonal, which keeps coincident paths solvable."""

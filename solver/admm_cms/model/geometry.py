@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from admm_cms.model.arrays import Array, vector
-from admm_cms.model.capture import SPEED_OF_LIGHT_M_S
+from admm_cms.model.directions import unit_vectors
 from admm_cms.model.errors import require, require_range
+from admm_cms.model.parameters import per_path
+from admm_cms.model.response import METRES_PER_NS, SPEED_OF_LIGHT_M_S
 
-METRES_PER_NS = 1e-9 * SPEED_OF_LIGHT_M_S
 DISAGREEMENT = 4.0
 """Two distances disagree if they are this many standard deviations apart."""
 
@@ -38,12 +39,16 @@ def polar(range_m: Array, angle_deg: Array) -> Array:
     return range_m * np.exp(1j * np.radians(angle_deg))
 
 
-def bistatic_legs_m(angle_deg: Array, delay_ns: Array) -> tuple[Array, Array]:
+def bistatic_legs_m(
+    angle_deg: Array, delay_ns: Array, elevation_deg: Array | None = None
+) -> tuple[Array, Array]:
     """Each path's distance to the receiver and from the user. The earliest is the direct one."""
     length = delay_ns * 1e-9 * SPEED_OF_LIGHT_M_S
     first = delay_ns.argmin()
     direct = length[first]
-    across = 2 * (length - direct * np.cos(np.radians(angle_deg - angle_deg[first])))
+    direction = unit_vectors(angle_deg - angle_deg[first], elevation_deg)
+    across = 2 * (length - direct * (direction @ direction[first]))
+    across[first] = 0
     arrival = np.divide(length**2 - direct**2, across, out=length.copy(), where=across > 0)
     return arrival, length - arrival
 
@@ -57,6 +62,8 @@ def locate(
     range_std_m: Array | None = None,
     angle_std_deg: Array | None = None,
     delay_std_ns: Array | None = None,
+    elevation_deg: Array | None = None,
+    elevation_std_deg: Array | None = None,
 ) -> Array:
     """Place the user and the scatterers on a map.
 
@@ -77,39 +84,40 @@ def locate(
         range_std_m: The ranges' standard deviations. Like the next two, zero if left out.
         angle_std_deg: The angles' standard deviations.
         delay_std_ns: The delays' standard deviations.
+        elevation_deg: Each path's elevation, where the array sees it. Without, all paths are level.
+        elevation_std_deg: The elevations' standard deviations.
 
     Returns:
-        Paths x (x, y), in metres.
+        Paths x (x, y), in metres. With elevations, a third column is the height above the array.
     """
     angle_deg, delay_ns = vector("angle_deg", angle_deg), vector("delay_ns", delay_ns)
     require(
         angle_deg.size == delay_ns.size,
         f"there are {angle_deg.size} angles and {delay_ns.size} delays: give one of each per path",
     )
+    n_columns = 2 if elevation_deg is None else 3
+    elevation_deg = _per_path("elevation_deg", elevation_deg, angle_deg.size)
     if not angle_deg.size:
-        return np.empty((0, 2))
+        return np.empty((0, n_columns))
     if range_m is None:
-        distance_m = bistatic_legs_m(angle_deg, delay_ns)[0]
+        distance_m = bistatic_legs_m(angle_deg, delay_ns, elevation_deg)[0]
     else:
         distance_m = _with_ranges(
             angle_deg,
             delay_ns,
+            elevation_deg,
             _per_path("range_m", range_m, angle_deg.size),
             _per_path("range_std_m", range_std_m, angle_deg.size),
             np.minimum(_per_path("angle_std_deg", angle_std_deg, angle_deg.size), 90),
             np.minimum(_per_path("delay_std_ns", delay_std_ns, angle_deg.size), 1e6),
+            np.minimum(_per_path("elevation_std_deg", elevation_std_deg, angle_deg.size), 90),
         )
-    points = polar(distance_m, angle_deg + pose.heading_deg)
-    return np.column_stack([points.real + pose.x_m, points.imag + pose.y_m])
+    points_m = distance_m[:, None] * unit_vectors(angle_deg + pose.heading_deg, elevation_deg)
+    return np.add(points_m, [pose.x_m, pose.y_m, 0])[:, :n_columns]
 
 
 def _per_path(name: str, values: Array | None, count: int) -> Array:
-    array = np.zeros(count) if values is None else np.asarray(values, float).ravel()
-    require(
-        array.size == count and (array >= 0).all(),
-        f"{name} needs one value per path, which may be infinite but not negative",
-    )
-    return array
+    return np.zeros(count) if values is None else per_path(name, values, count)
 
 
 def clock_error_ns(
@@ -139,10 +147,12 @@ def _range_doubt_m(range_m: float, range_std_m: float, distance_m: float) -> flo
 def _with_ranges(
     angle_deg: Array,
     delay_ns: Array,
+    elevation_deg: Array,
     range_m: Array,
     range_std_m: Array,
     angle_std_deg: Array,
     delay_std_ns: Array,
+    elevation_std_deg: Array,
 ) -> Array:
     """Each path's distance from the receiver, by its delay and its range together."""
     known = np.isfinite(range_m) & np.isfinite(range_std_m)
@@ -152,15 +162,19 @@ def _with_ranges(
     )
     delay_ns = delay_ns + early_ns
 
-    distance_m = bistatic_legs_m(angle_deg, delay_ns)[0]
-    changes = [(0.0, clock_std_ns)]
+    distance_m = bistatic_legs_m(angle_deg, delay_ns, elevation_deg)[0]
+    changes = [(angle_deg, delay_ns + clock_std_ns, elevation_deg)]
     for moved in np.arange(delay_ns.size) == first, np.arange(delay_ns.size) != first:
         # The direct path moves earlier and the others later, so that it stays the first.
         sign = -1 if moved[first] else 1
-        changes += [(moved * angle_std_deg, 0.0), (0.0, sign * moved * delay_std_ns)]
+        changes += [
+            (angle_deg + moved * angle_std_deg, delay_ns, elevation_deg),
+            (angle_deg, delay_ns + sign * moved * delay_std_ns, elevation_deg),
+            (angle_deg, delay_ns, elevation_deg + moved * elevation_std_deg),
+        ]
     variance = np.full(delay_ns.size, 1e-30)
-    for by_angle, by_delay in changes:
-        changed_m = bistatic_legs_m(angle_deg + by_angle, delay_ns + by_delay)[0]
+    for changed in changes:
+        changed_m = bistatic_legs_m(*changed)[0]
         variance += (changed_m - distance_m) ** 2
 
     for path in np.flatnonzero(known):

@@ -8,9 +8,10 @@ import numpy as np
 
 from admm_cms.model import limits
 from admm_cms.model.arrays import Array
-from admm_cms.model.capture import Band, Capture
+from admm_cms.model.band import Band
+from admm_cms.model.capture import Capture
 from admm_cms.model.errors import InputError, require, require_range
-from admm_cms.model.response import angle_steering, delay_steering
+from admm_cms.model.line_response import angle_steering, delay_steering
 from admm_cms.model.units import require_nanoseconds
 
 

@@ -1,4 +1,8 @@
-"""How an array responds to a path. The simulator, the estimators and the bounds all use this."""
+"""A path's factor along each axis of a capture, with its slopes.
+
+A path adds its gain times one factor over the antennas and one over the tones. The simulator, the
+estimators and the bounds all take them from here. Elements run along the last axis.
+"""
 
 import math
 
@@ -6,51 +10,95 @@ import numpy as np
 
 from admm_cms.model.arrays import Array
 
-
-def angle_steering(n_antennas: int, spacing_wavelengths: float, angle_deg: Array) -> Array:
-    """Antennas x angles. A positive angle makes the phase fall with the antenna index."""
-    phase = np.outer(np.arange(n_antennas), np.sin(np.radians(angle_deg)))
-    return np.exp(-2j * np.pi * spacing_wavelengths * phase)
+SPEED_OF_LIGHT_M_S = 299_792_458.0
+METRES_PER_NS = 1e-9 * SPEED_OF_LIGHT_M_S
 
 
-def delay_steering(
-    n_subcarriers: int, carrier_hz: float, spacing_hz: float, delay_ns: Array
+def phase_rate(frequency_hz: Array | float) -> Array:
+    """The slope of `phasor`'s exponent, per nanosecond."""
+    return np.multiply(frequency_hz, -2e-9j * np.pi)
+
+
+def phasor(frequency_hz: Array | float, delay_ns: Array | float) -> Array:
+    """What a delay does to a wave of this frequency. The arguments broadcast."""
+    return np.exp(phase_rate(frequency_hz) * delay_ns)
+
+
+def tone_factor(
+    first_hz: Array | float, spacing_hz: Array | float, count: int, delay_ns: Array
 ) -> Array:
-    """Subcarriers x delays. The first subcarrier sits at the carrier."""
-    tones_hz = carrier_hz + spacing_hz * np.arange(n_subcarriers)
-    return np.exp(-2j * np.pi * np.outer(tones_hz, delay_ns * 1e-9))
+    """`phasor` on `count` even tones, along a new last axis. The other arguments broadcast.
+
+    The tones are powers of one step, since an exponential for each would be slow.
+    """
+    step = phasor(spacing_hz, delay_ns)
+    factors = step[..., None].repeat(count, axis=-1)
+    factors[..., 0] = phasor(first_hz, delay_ns)
+    return factors.cumprod(axis=-1, out=factors)
 
 
-def extra_length_m(position_m: Array, sine: Array, curvature_per_m: Array | float) -> Array:
-    """How much further a path runs to an antenna than to the array's origin.
+def extra_length_m(
+    position_m: Array, direction: Array, curvature_per_m: Array | None = None
+) -> Array:
+    """How much further each path runs to each antenna than to the array's origin.
 
-    For a source at range r, this is sqrt(r^2 + x^2 + 2 r x sine) - r, in a form that stays exact
-    as r grows without limit. The arguments broadcast.
+    For a source at range r in direction u, and an antenna at p, this is |r u - p| - r. The form
+    here stays exact as r grows without limit.
 
     Args:
-        position_m: The antenna's place x along the array, in metres.
-        sine: The sine of the path's angle from broadside, at the origin.
-        curvature_per_m: 1 / r, which is 0 for a plane wave.
+        position_m: [Bands x] antennas x 3.
+        direction: Paths x 3. Only its part along the array matters.
+        curvature_per_m: Each path's 1 / r, or `None` for plane waves.
 
     Returns:
-        The length in metres.
+        [Bands x] paths x antennas, in metres.
     """
-    reach = position_m * (2 * sine + curvature_per_m * position_m)
-    return reach / (1 + np.sqrt(1 + curvature_per_m * reach))
+    plane_m = direction @ -position_m.mT
+    if curvature_per_m is None:
+        return plane_m
+    curvature = curvature_per_m[:, None]
+    reach = 2 * plane_m + curvature * np.vecdot(position_m, position_m)[..., None, :]
+    return reach / (1 + np.sqrt(np.abs(1 + curvature * reach)))
 
 
-def extra_length_slopes(
-    position_m: Array, sine: Array, curvature_per_m: Array | float
-) -> tuple[Array, Array]:
-    """The derivatives of `extra_length_m` by the sine (in m) and by the curvature (in m^2)."""
-    length = extra_length_m(position_m, sine, curvature_per_m)
-    stretch = 1 + curvature_per_m * length
-    return position_m / stretch, (position_m**2 - length**2) / (2 * stretch)
+def antenna_factor(
+    position_m: Array,
+    frequency_hz: Array | float,
+    direction: Array,
+    curvature_per_m: Array | None = None,
+) -> Array:
+    """[Bands x] paths x antennas. `frequency_hz` broadcasts with that. See `extra_length_m`."""
+    length_m = extra_length_m(position_m, direction, curvature_per_m)
+    return phasor(frequency_hz / METRES_PER_NS, length_m)
 
 
-def antenna_steering(frequency_hz: Array | float, lag_ns: Array) -> Array:
-    """The phase that a wave of this frequency gains over a lag. The arguments broadcast."""
-    return np.exp(-2e-9j * np.pi * frequency_hz * lag_ns)
+def antenna_factor_with_slopes(
+    position_m: Array, frequency_hz: Array, vectors: Array, curvature_per_m: Array | None = None
+) -> Array:
+    """`antenna_factor` at several frequencies, and its derivatives.
+
+    Args:
+        position_m: [Bands x] antennas x 3.
+        frequency_hz: [Bands x] frequencies.
+        vectors: The directions and their changes, as `View.vectors` gives them.
+        curvature_per_m: Each path's 1 / range, or `None` for plane waves.
+
+    Returns:
+        [Bands x] kinds x paths x frequencies x antennas. The kinds are the factor, its slope by
+        each step of the direction, and its slope by the curvature if that is given.
+    """
+    lengths_m = extra_length_m(position_m[..., None, :, :], vectors)
+    if curvature_per_m is not None:
+        length_m = extra_length_m(position_m, vectors[0], curvature_per_m)[..., None, :, :]
+        stretch = 1 + curvature_per_m[:, None] * length_m
+        by_curvature = (np.vecdot(position_m, position_m)[..., None, None, :] - length_m**2) / 2
+        slopes = lengths_m[..., 1:, :, :] / stretch, by_curvature / stretch
+        lengths_m = np.concatenate([length_m, *slopes], axis=-3)
+    rate = phase_rate(frequency_hz / METRES_PER_NS)[..., None, None, :, None]
+    kinds = rate * lengths_m[..., None, :]
+    factor = np.exp(kinds[..., :1, :, :, :], out=kinds[..., :1, :, :, :])
+    kinds[..., 1:, :, :, :] *= factor
+    return kinds
 
 
 def squinted_sum(
@@ -72,8 +120,7 @@ def squinted_sum(
         Antennas x subcarriers.
     """
     stride = math.isqrt(n_subcarriers)
-    coarse_hz = first_tone_hz + spacing_hz * np.arange(0, n_subcarriers, stride)
-    fine_hz = spacing_hz * np.arange(stride)
-    coarse = antenna_steering(coarse_hz[:, None], delay_ns[:, None, :]) * gain
-    fine = antenna_steering(fine_hz, delay_ns[:, :, None])
+    n_coarse = math.ceil(n_subcarriers / stride)
+    coarse = tone_factor(first_tone_hz, stride * spacing_hz, n_coarse, delay_ns).mT * gain
+    fine = tone_factor(0.0, spacing_hz, stride, delay_ns)
     return (coarse @ fine).reshape(len(delay_ns), -1)[:, :n_subcarriers]

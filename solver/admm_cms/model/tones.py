@@ -9,7 +9,7 @@ from admm_cms.model.errors import InputError, require
 
 
 def without_nan(y: ArrayLike, pilots: ArrayLike) -> tuple[Array, Array]:
-    """Checked copies, in which a tone of NaN is empty and a snapshot of NaN is all zero."""
+    """Checked copies, in which a tone of NaN is empty and a snapshot or an antenna is zero."""
     try:
         y, pilots = np.asarray(y), np.asarray(pilots)
     except ValueError:
@@ -29,13 +29,14 @@ def without_nan(y: ArrayLike, pilots: ArrayLike) -> tuple[Array, Array]:
         require(not missing.all(), "y is all NaN")
         stack = missing.reshape(-1, *y.shape[-2:])
         kept = stack[~stack.all(axis=(1, 2))]
+        kept = kept[:, ~kept.all(axis=(0, 2))]
         pilots[kept.all(axis=(0, 1))] = 0
         partial = np.flatnonzero(kept.any(axis=(0, 1)) & (pilots != 0))
         if partial.size:
             raise InputError(
                 f"y is NaN for only some antennas or snapshots on {partial.size} subcarrier(s), "
-                f"the first being {partial[0]}: NaN must fill a tone or a snapshot. Or leave "
-                "those tones out with zeros in pilots"
+                f"the first being {partial[0]}: NaN must fill a tone, a snapshot or an antenna. "
+                "Or leave those tones out with zeros in pilots"
             )
         y = np.where(missing, 0, y)
     return numeric("y", y, complex), pilots

@@ -5,10 +5,10 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from admm_cms.model.arrays import Array
-from admm_cms.model.capture import SPEED_OF_LIGHT_M_S
 from admm_cms.model.channel import Channel
 from admm_cms.model.errors import require
 from admm_cms.model.geometry import bistatic_legs_m, polar
+from admm_cms.model.response import SPEED_OF_LIGHT_M_S
 from admm_cms.simulation.system import System
 
 Legs: TypeAlias = Literal["geometry", "equal"]

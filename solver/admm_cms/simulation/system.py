@@ -8,8 +8,8 @@ import numpy as np
 
 from admm_cms.model import limits
 from admm_cms.model.arrays import Array, per_band
+from admm_cms.model.band import check_band_plan
 from admm_cms.model.band_plan import BandPlan
-from admm_cms.model.capture import check_band_plan
 from admm_cms.model.errors import require, require_range
 from admm_cms.model.pilots import QAM_ORDERS
 from admm_cms.model.units import require_nanoseconds, require_whole

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from admm_cms.model.capture import Band, Capture, list_ghz
+from admm_cms.model.band import Band
+from admm_cms.model.capture import Capture, list_ghz
 from admm_cms.model.channel import Channel
 from admm_cms.model.errors import InputError, require, require_range
 from admm_cms.model.pilots import constellation

@@ -9,6 +9,7 @@ from admm_cms.estimators.cms import reference
 from admm_cms.estimators.cms.problem import AdmmSettings, Solution, normalised_terms
 from admm_cms.estimators.peaks import check_threshold, find_peaks
 from admm_cms.model.capture import Capture
+from admm_cms.model.declaration import declare
 from admm_cms.model.estimate import Estimate
 from admm_cms.model.grid import Grid, check_grid
 
@@ -33,6 +34,10 @@ def solve(capture: Capture, grid: Grid, settings: AdmmSettings) -> Solution:
     return solution._replace(magnitude=np.array(magnitudes))
 
 
+@declare(
+    needs=["uniform_panel", "grid_cells", "delay_window"],
+    gives=["elevation_deg", "grid_points", "profile"],
+)
 def cms(
     capture: Capture,
     *,

@@ -7,7 +7,8 @@ import numpy as np
 
 from admm_cms.estimators.snapshots import principal_snapshots
 from admm_cms.model.arrays import Array
-from admm_cms.model.capture import Band, Capture
+from admm_cms.model.band import Band
+from admm_cms.model.capture import Capture
 from admm_cms.model.errors import require, require_range
 
 FEWEST_MIXES, MOST_MIXES = 8, 32

@@ -7,7 +7,7 @@ from numpy.linalg import norm
 
 from admm_cms.estimators.cms.problem import AdmmSettings, Solution, Term
 from admm_cms.model.arrays import Array
-from admm_cms.model.capture import Band
+from admm_cms.model.band import Band
 from admm_cms.model.grid import Grid, dictionaries
 
 

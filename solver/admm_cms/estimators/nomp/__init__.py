@@ -6,10 +6,12 @@ from admm_cms.estimators.nomp.likelihood import Likelihood
 from admm_cms.estimators.nomp.proposals import Scan
 from admm_cms.estimators.nomp.pursuit import NompSettings, pursue
 from admm_cms.model.capture import Capture
+from admm_cms.model.declaration import declare
 from admm_cms.model.estimate import Estimate
 from admm_cms.model.grid import Grid, check_window
 
 
+@declare(needs=["delay_window"], gives=["elevation_deg"])
 def nomp(
     capture: Capture,
     *,

@@ -15,7 +15,7 @@ from admm_cms.estimators.parts.search import Window
 from admm_cms.estimators.tones import centred_steering
 from admm_cms.model.arrays import Array, centred
 from admm_cms.model.errors import require
-from admm_cms.model.response import delay_steering
+from admm_cms.model.line_response import delay_steering
 
 _LEAST_TONES, _LEAST_SAMPLES = 64, 2**12
 """Decimation leaves at least these, so that its filter costs at most a tenth of the bandwidth."""

@@ -14,11 +14,12 @@ from admm_cms.estimators.nomp.false_alarm import detection_level
 from admm_cms.estimators.parts.search import Window
 from admm_cms.estimators.tones import reduce_tones
 from admm_cms.model.arrays import Array, centred
-from admm_cms.model.capture import Band, Capture
+from admm_cms.model.band import Band
+from admm_cms.model.capture import Capture
 from admm_cms.model.errors import require_range
 from admm_cms.model.estimate import Estimate
 from admm_cms.model.grid import Grid, check_window
-from admm_cms.model.response import extra_length_m
+from admm_cms.model.line_response import extra_length_m
 
 NOISE_FLOOR = 1e-10
 """Noise is taken as at least this share of a band's energy, so that noiseless fits end."""

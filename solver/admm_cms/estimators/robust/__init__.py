@@ -14,11 +14,13 @@ from admm_cms.estimators.robust.window import phasors
 from admm_cms.model import limits
 from admm_cms.model.arrays import Array
 from admm_cms.model.capture import Capture
+from admm_cms.model.declaration import declare
 from admm_cms.model.errors import require, require_range
 from admm_cms.model.estimate import Estimate
 from admm_cms.model.grid import Grid, check_window
 
 
+@declare(needs=["delay_window"], gives=["elevation_deg", "range_m"])
 def robust(
     capture: Capture,
     *,

@@ -8,7 +8,7 @@ from admm_cms.estimators.robust.fit import OFFSET_PRICE, Fit, refine
 from admm_cms.estimators.robust.receiver import CURVATURE, DELAY, SINE
 from admm_cms.estimators.robust.scan import Scan
 from admm_cms.model.arrays import Array
-from admm_cms.model.capture import SPEED_OF_LIGHT_M_S
+from admm_cms.model.response import SPEED_OF_LIGHT_M_S
 
 SEEN = 8.0
 """A beam's power, over the noise's, from which it counts in aligning the bands."""

@@ -7,8 +7,9 @@ import numpy as np
 
 from admm_cms.estimators.robust.window import interpolation, nodes_needed, phasors, window
 from admm_cms.model.arrays import Array, centred
-from admm_cms.model.capture import SPEED_OF_LIGHT_M_S, Band
-from admm_cms.model.response import extra_length_m, extra_length_slopes
+from admm_cms.model.band import Band
+from admm_cms.model.line_response import extra_length_m, extra_length_slopes
+from admm_cms.model.response import SPEED_OF_LIGHT_M_S
 
 SINE, CURVATURE, DELAY = range(3)
 """The rows of an array of paths: sin(angle), 1 / range in metres, and delay in ns."""

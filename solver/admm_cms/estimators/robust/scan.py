@@ -16,8 +16,8 @@ from admm_cms.estimators.robust.space import Space
 from admm_cms.estimators.robust.window import phasors
 from admm_cms.model import limits
 from admm_cms.model.arrays import Array, centred
-from admm_cms.model.capture import SPEED_OF_LIGHT_M_S
-from admm_cms.model.response import extra_length_m
+from admm_cms.model.line_response import extra_length_m
+from admm_cms.model.response import SPEED_OF_LIGHT_M_S
 
 SINE_STEP = 0.9
 CHIRP_STEP = 0.8

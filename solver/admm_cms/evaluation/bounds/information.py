@@ -13,9 +13,10 @@ import numpy as np
 
 from admm_cms.evaluation.bounds.noise import over_noise
 from admm_cms.model.arrays import Array, centred
-from admm_cms.model.capture import SPEED_OF_LIGHT_M_S, Band
-from admm_cms.model.channel import Channel, antenna_positions_m
-from admm_cms.model.response import antenna_steering, extra_length_slopes
+from admm_cms.model.band import Band
+from admm_cms.model.channel import Channel
+from admm_cms.model.line_response import antenna_steering, extra_length_m, extra_length_slopes
+from admm_cms.model.response import SPEED_OF_LIGHT_M_S
 
 INTERPOLATION_ERROR = 1e-7
 BLOCK_COLUMNS = 1024
@@ -81,12 +82,12 @@ def _antenna_vectors(band: Band, truth: Channel, sine: Array) -> tuple[Array, Ar
     The vectors are antennas x nodes x columns. The columns are the paths, their derivatives by the
     sine, and those by the curvature if the paths have ranges.
     """
-    position_m = antenna_positions_m(band)[:, None]
+    position_m = -band.position_m[:, 1:2]
     if truth.range_m is None:
         lag_ns = position_m * (sine * (1e9 / SPEED_OF_LIGHT_M_S))
         slopes_m: tuple[Array, ...] = (position_m,)
     else:
-        lag_ns = truth.lag_ns(band)
+        lag_ns = extra_length_m(position_m, sine, truth.curvature_per_m) * 1e9 / SPEED_OF_LIGHT_M_S
         slopes_m = extra_length_slopes(position_m, sine, truth.curvature_per_m)
     if truth.beam_squint:
         bandwidth_hz = band.subcarrier_spacing_hz * (band.n_subcarriers - 1)

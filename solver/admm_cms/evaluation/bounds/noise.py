@@ -6,7 +6,7 @@ import numpy as np
 
 from admm_cms.model import limits
 from admm_cms.model.arrays import Array
-from admm_cms.model.capture import Band
+from admm_cms.model.band import Band
 from admm_cms.model.reception import DenseTail, tap_powers
 
 NEGLIGIBLE = 1e-12

@@ -7,7 +7,8 @@ import numpy as np
 from admm_cms.evaluation.diagnostics.misfit import misfit
 from admm_cms.evaluation.diagnostics.tone_order import is_in_fft_order
 from admm_cms.evaluation.diagnostics.window import outside_window
-from admm_cms.model.capture import Band, Capture
+from admm_cms.model.band import Band
+from admm_cms.model.capture import Capture
 from admm_cms.model.estimate import Estimate
 from admm_cms.model.grid import Grid, delay_period_ns
 

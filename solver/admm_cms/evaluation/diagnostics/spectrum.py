@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from admm_cms.model.arrays import Array
-from admm_cms.model.capture import Band
+from admm_cms.model.band import Band
 from admm_cms.model.grid import delay_period_ns
 
 _MOST_SAMPLES = 2**21

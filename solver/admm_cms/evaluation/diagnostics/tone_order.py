@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from admm_cms.model.arrays import Array
-from admm_cms.model.capture import Band
+from admm_cms.model.band import Band
 
 _MOST_SNAPSHOTS = 16
 _MOST_ROWS = 32

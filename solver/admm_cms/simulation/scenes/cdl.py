@@ -6,10 +6,11 @@ from typing import Literal
 import numpy as np
 
 from admm_cms.model.arrays import Array
-from admm_cms.model.capture import SPEED_OF_LIGHT_M_S, Capture
+from admm_cms.model.capture import Capture
 from admm_cms.model.channel import Channel
 from admm_cms.model.errors import require, require_range
 from admm_cms.model.grid import Grid
+from admm_cms.model.response import SPEED_OF_LIGHT_M_S
 from admm_cms.simulation.scenes.base import Scene, random_phases
 from admm_cms.simulation.scenes.cdl_tables import RAY_OFFSETS, TABLES
 from admm_cms.simulation.scenes.directions import angle_from_broadside, require_one_range

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from admm_cms.model.capture import SPEED_OF_LIGHT_M_S
 from admm_cms.model.channel import Channel
 from admm_cms.model.errors import require_range
+from admm_cms.model.response import SPEED_OF_LIGHT_M_S
 from admm_cms.model.units import SMALLEST_GAP_NS, require_nanoseconds
 from admm_cms.simulation.propagation import propagate, require_beyond_a_wavelength
 from admm_cms.simulation.scenes.base import Scene, random_phases

@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 
 from admm_cms.model.arrays import Array
-from admm_cms.model.capture import Band, Capture
+from admm_cms.model.band import Band
+from admm_cms.model.capture import Capture
 from admm_cms.model.channel import Channel
 from admm_cms.model.errors import require, require_range
 from admm_cms.model.grid import Grid

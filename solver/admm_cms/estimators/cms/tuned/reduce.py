@@ -15,7 +15,7 @@ import numpy as np
 from admm_cms.estimators import tones
 from admm_cms.estimators.cms.problem import Term
 from admm_cms.model.arrays import Array, centred
-from admm_cms.model.capture import Band
+from admm_cms.model.band import Band
 from admm_cms.model.grid import Grid
 
 

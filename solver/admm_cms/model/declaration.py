@@ -1,0 +1,121 @@
+"""What an estimator says of itself: what it needs of a capture, and what it gives."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from admm_cms.model.band import Band
+from admm_cms.model.capture import Capture, list_ghz
+from admm_cms.model.errors import InputError, require
+from admm_cms.model.grid import Grid, check_cells, check_window
+from admm_cms.model.parameters import PARAMETERS
+
+Estimator = TypeVar("Estimator", bound=Callable[..., Any])
+_ANY_ARRAY = "nomp, robust and sage take any array"
+
+
+def _check_line(capture: Capture, grid: Grid) -> None:
+    require(
+        not capture.view.sees_elevation,
+        f"the antennas must lie on a level line along y, and these do not. {_ANY_ARRAY}",
+    )
+
+
+def _check_uniform_line(capture: Capture, grid: Grid) -> None:
+    for band in capture.bands:
+        is_line = band.layout is not None and len(band.layout.index) == 1
+        require(is_line, f"it needs a uniform line of antennas, but {_array_of(band)}")
+
+
+def _check_uniform_panel(capture: Capture, grid: Grid) -> None:
+    for band in capture.bands:
+        require(band.layout, f"it needs a uniform line or panel of antennas, but {_array_of(band)}")
+
+
+def _array_of(band: Band) -> str:
+    shape = "an irregular array"
+    if band.layout is not None:
+        shape = "a panel of {} rows x {} antennas".format(*band.layout.index.shape)
+    return f"the band at {list_ghz([band.carrier_hz])} has {shape}. {_ANY_ARRAY}"
+
+
+NEEDS: dict[str, Callable[[Capture, Grid], None]] = {
+    "line": _check_line,
+    "uniform_line": _check_uniform_line,
+    "uniform_panel": _check_uniform_panel,
+    "grid_cells": check_cells,
+    "delay_window": check_window,
+}
+"""Each need, and the check that refuses a capture or a grid that does not meet it."""
+GIVES = (*(parameter.name for parameter in PARAMETERS), "grid_points", "profile")
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """The arguments of `declare`. `gives` includes the parameters that every estimate has."""
+
+    needs: frozenset[str]
+    gives: frozenset[str]
+
+    def check(self, capture: Capture, grid: Grid) -> None:
+        """Refuse a capture or a grid that does not meet the needs."""
+        for need, check in NEEDS.items():
+            if need in self.needs:
+                check(capture, grid)
+
+
+def declare(
+    *, needs: Iterable[str] = (), gives: Iterable[str] = ()
+) -> Callable[[Estimator], Estimator]:
+    """A decorator by which an estimator says what it needs and gives.
+
+    A sweep and `admm-cms estimate` then refuse it, by name and before any work, where it does not
+    fit. The function or class itself is not changed.
+
+    Args:
+        needs: Any of `line` (antennas on a level line, at any distances), `uniform_line`,
+            `uniform_panel` (which a uniform line is too), `grid_cells` (a grid whose cells are few
+            enough to search) and `delay_window` (a grid whose delays do not alias).
+        gives: The columns that it estimates besides angle and delay, such as `elevation_deg` and
+            `range_m`. Add `grid_points` if its answers are cells of the grid, and `profile` if its
+            profile is worth a figure.
+
+    Returns:
+        The decorator.
+    """
+    required = {parameter.name for parameter in PARAMETERS if parameter.is_required}
+    declaration = Declaration(
+        _known("needs", needs, NEEDS), _known("gives", gives, GIVES) | required
+    )
+
+    def decorate(estimator: Estimator) -> Estimator:
+        estimator.declaration = declaration  # type: ignore[attr-defined]
+        return estimator
+
+    return decorate
+
+
+def _known(argument: str, names: Iterable[str], choices: Iterable[str]) -> frozenset[str]:
+    names = [names] if isinstance(names, str) else list(names)
+    for name in names:
+        require(name in choices, f"{argument} has {name!r}: choose from {', '.join(choices)}")
+    return frozenset(names)
+
+
+def declaration_of(estimator: object) -> Declaration | None:
+    """What a function, a class, its instance or a `functools.partial` has declared, if anything."""
+    found = getattr(getattr(estimator, "func", estimator), "declaration", None)
+    return found if isinstance(found, Declaration) else None
+
+
+def accepted(
+    estimator: Callable[..., Any], capture: Capture, grid: Grid, bands_ghz: Sequence[float] | None
+) -> Capture:
+    """The chosen bands of a capture, if they and the grid meet an estimator's needs."""
+    capture, declaration = capture.select(bands_ghz), declaration_of(estimator)
+    assert declaration is not None
+    try:
+        declaration.check(capture, grid)
+    except InputError as error:
+        raise InputError(f"{estimator.__name__}: {error}") from None
+    return capture
