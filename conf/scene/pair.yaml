@@ -1,8 +1,10 @@
 # Two paths with random phases, a set distance apart.
 kind: pair
 angle_deg: 10.2
+elevation_deg: null  # Level.
 delay_ns: 40.03
 separation_deg: 0
+separation_elevation_deg: 0
 separation_ns: 5
 relative_power_db: 0
 range_m: null  # The wavefronts' radii, with system.wavefront=spherical.

@@ -1,6 +1,7 @@
 # The user and one scatterer, as in the paper's SRP figure.
 kind: fixed
 angle_deg: [0, 45.2]
+elevation_deg: null  # Level. Or such as [-10, 5].
 delay_ns: [40.03, 45.08]
 xi: [1, 5]
 xi_phase_deg: 0

@@ -3,6 +3,8 @@ kind: random
 n_targets: 4
 min_angle_deg: -60
 max_angle_deg: 60
+min_elevation_deg: null  # With both null, -30 to 30 where the array sees elevation, and else level.
+max_elevation_deg: null
 min_delay_ns: 20
 max_delay_ns: 120
 min_separation_deg: 3

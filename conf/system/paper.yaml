@@ -1,9 +1,12 @@
 # Table I. A setting that belongs to a band takes one value, or a list with one per carrier.
 carrier_hz: [7.0e+9, 10.0e+9]
 subcarrier_spacing_hz: [1.8e+6, 3.0e+6]
-n_antennas: 60
+n_antennas: 60  # In each row.
 n_subcarriers: 100
 antenna_spacing_m: null  # Half of each band's wavelength.
+n_rows: 1
+row_spacing_m: null  # The same as within a row.
+antenna_position_m: null  # Any other array: [bands x] antennas x 3.
 path_loss_exponent: 1.34
 qam_order: 4
 noise_density_dbm_hz: -174
@@ -22,4 +25,6 @@ rx_pattern: &isotropic
   boresight_deg: 0
   table_angle_deg: []
   table_db: []
+  vertical_beamwidth_deg: null
+  boresight_elevation_deg: 0
 tx_pattern: *isotropic

@@ -1,14 +1,23 @@
 """One band of a simulated system."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
 
 from admm_cms.model import antennas
 from admm_cms.model.arrays import Array
+from admm_cms.model.errors import require
 from admm_cms.model.response import SPEED_OF_LIGHT_M_S
+
+Positions: TypeAlias = tuple[tuple[float, ...], ...]
+"""Antennas x 3, in a form that can be hashed."""
 
 
 class BandPlan(NamedTuple):
-    """A system's settings for one band. `System` says what each means."""
+    """A system's settings for one band. `System` says what each means.
+
+    Here, `n_antennas` counts the antennas of all rows.
+    """
 
     carrier_hz: float
     subcarrier_spacing_hz: float
@@ -17,6 +26,9 @@ class BandPlan(NamedTuple):
     antenna_spacing_m: float | None
     path_loss_exponent: float
     noise_figure_db: float
+    n_rows: int = 1
+    row_spacing_m: float | None = None
+    antenna_position_m: Positions | None = None
 
     @property
     def wavelength_m(self) -> float:
@@ -29,8 +41,18 @@ class BandPlan(NamedTuple):
         return self.carrier_hz
 
     @property
+    def is_line(self) -> bool:
+        """Whether the array is a uniform line, which its spacing describes."""
+        return self.n_rows == 1 and self.antenna_position_m is None
+
+    @property
     def spacing_wavelengths(self) -> float:
-        """The distance between antennas, in wavelengths of the carrier."""
+        """The distance between the antennas of a line, in wavelengths of the carrier."""
+        require(
+            self.is_line,
+            "spacing_wavelengths describes a uniform line, and this band has another array: use "
+            "band.position_m",
+        )
         if self.antenna_spacing_m is None:
             return 0.5
         return self.antenna_spacing_m / self.wavelength_m
@@ -38,4 +60,9 @@ class BandPlan(NamedTuple):
     @property
     def position_m(self) -> Array:
         """Antennas x 3: their places, from their centroid."""
-        return antennas.line(self.n_antennas, self.spacing_wavelengths * self.wavelength_m)
+        if self.antenna_position_m is not None:
+            position_m = np.array(self.antenna_position_m)
+            return position_m - position_m.mean(axis=0)
+        spacing_m = self.antenna_spacing_m or self.wavelength_m / 2
+        n_columns = self.n_antennas // self.n_rows
+        return antennas.panel(n_columns, self.n_rows, spacing_m, self.row_spacing_m or spacing_m)

@@ -9,6 +9,7 @@ from admm_cms.model.arrays import Array, per_band
 from admm_cms.model.channel import Channel
 from admm_cms.model.errors import require_range
 from admm_cms.model.reception import DenseTail, tap_powers
+from admm_cms.model.response import phasor
 from admm_cms.model.units import require_nanoseconds
 from admm_cms.simulation.system import PerBand, System
 
@@ -56,8 +57,8 @@ class DenseMultipath:
         powers = tap_powers(band.n_subcarriers, band.subcarrier_spacing_hz, tail.decay_ns)
         taps = complex_normal(rng, (band.n_antennas, powers.size)) * np.sqrt(powers)
         tones = np.fft.fft(taps)[:, : band.n_subcarriers]
-        onset = np.arange(band.n_subcarriers) * band.subcarrier_spacing_hz * tail.onset_ns
-        return math.sqrt(tail.power) * tones * np.exp(-2e-9j * np.pi * onset)
+        offset_hz = np.arange(band.n_subcarriers) * band.subcarrier_spacing_hz
+        return math.sqrt(tail.power) * tones * phasor(offset_hz, tail.onset_ns)
 
 
 def complex_normal(rng: np.random.Generator, shape: tuple[int, int]) -> Array:

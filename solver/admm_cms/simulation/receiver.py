@@ -58,7 +58,7 @@ def _ranges_m(scene: Scene, paths: Channel) -> Array:
     earliest_ns = paths.delay_ns.min()
     if earliest_ns <= 0:
         raise _no_geometry(f"the earliest path, at {earliest_ns:g} ns, has no length")
-    range_m, _ = bistatic_legs_m(paths.angle_deg, paths.delay_ns)
+    range_m, _ = bistatic_legs_m(paths.angle_deg, paths.delay_ns, paths.elevation_deg)
     if range_m.min() < SHORTEST_RANGE_M:
         angle_deg = paths.angle_deg[range_m.argmin()]
         raise _no_geometry(

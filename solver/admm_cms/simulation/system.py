@@ -2,89 +2,46 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, TypeAlias
+from typing import Any, Literal
 
 import numpy as np
 
-from admm_cms.model import limits
+from admm_cms.model import antennas, limits
 from admm_cms.model.arrays import Array, per_band
 from admm_cms.model.band import check_band_plan
-from admm_cms.model.band_plan import BandPlan
+from admm_cms.model.band_plan import BandPlan, Positions
+from admm_cms.model.directions import LEVEL_LINE, View, view_of
 from admm_cms.model.errors import require, require_range
 from admm_cms.model.pilots import QAM_ORDERS
 from admm_cms.model.units import require_nanoseconds, require_whole
+from admm_cms.simulation.pattern import Pattern, PerBand
+from admm_cms.simulation.positions import position_tables, positions_per_band
 
-PerBand: TypeAlias = float | tuple[float, ...]
-"""One value for all bands, or one for each."""
+__all__ = ["Pattern", "PerBand", "System"]
 
-SIDELOBE_FLOOR_DB = 30
-
-
-@dataclass(frozen=True, kw_only=True)
-class Pattern:
-    """An antenna's directivity: isotropic, a main lobe, a measured table, or their sum in dB.
-
-    The lobe is the horizontal cut of 3GPP TR 38.901, Table 7.3-1.
-
-    Attributes:
-        gain_dbi: The gain at boresight, for all bands or for each.
-        beamwidth_deg: The half-power width of a lobe that falls as a parabola in dB, by at most
-            30 dB. `None` is no lobe.
-        boresight_deg: The direction of the lobe, and the zero of the table's angles.
-        table_angle_deg: The angles of a measured pattern.
-        table_db: Its gains: one row for all bands or a row for each, interpolated around the
-            circle.
-    """
-
-    gain_dbi: PerBand = 0.0
-    beamwidth_deg: PerBand | None = None
-    boresight_deg: float = 0.0
-    table_angle_deg: tuple[float, ...] = ()
-    table_db: tuple[tuple[float, ...], ...] = ()
-
-    def __post_init__(self) -> None:
-        require_range("gain_dbi", self.gain_dbi, -200, 200)
-        require_range("boresight_deg", self.boresight_deg, -360, 360)
-        require_range("table_angle_deg", self.table_angle_deg, -360, 360)
-        if self.beamwidth_deg is not None:
-            require_range("beamwidth_deg", self.beamwidth_deg, 0, 360, strict=True)
-        count = len(self.table_angle_deg)
-        require(
-            {len(row) for row in self.table_db} == ({count} if count else set()),
-            f"table_db needs rows of {count} gains, one for each of table_angle_deg",
-        )
-        for row in self.table_db:
-            require_range("table_db", row, -200, 200)
-
-    def directivity(self, angle_deg: Array, n_bands: int) -> Array:
-        """Power gains as bands x angles."""
-        offset = (angle_deg - self.boresight_deg + 180) % 360 - 180
-        gain_db = per_band("gain_dbi", self.gain_dbi, n_bands)[:, None] + np.zeros(offset.size)
-        if self.beamwidth_deg is not None:
-            width = per_band("beamwidth_deg", self.beamwidth_deg, n_bands)[:, None]
-            gain_db -= np.minimum(12 * (offset / width) ** 2, SIDELOBE_FLOOR_DB)
-        if self.table_db:
-            rows = per_band("table_db", range(len(self.table_db)), n_bands, int)
-            for k, row in enumerate(rows):
-                gain_db[k] += np.interp(
-                    offset, self.table_angle_deg, self.table_db[row], period=360
-                )
-        return 10 ** (gain_db / 10)
+PAPER_ANTENNAS = 60
 
 
 @dataclass(frozen=True, kw_only=True)
 class System:
-    """A radio with a uniform linear array. The defaults are Table I of Wang et al., WCNC 2026.
+    """A radio and its array. The defaults are Table I of Wang et al., WCNC 2026.
+
+    The array is a uniform line, a panel of `n_rows` such lines, or any `antenna_position_m`.
 
     A setting marked "per band" takes one value for all bands, or one for each.
 
     Attributes:
         carrier_hz: The first subcarrier of each band. It sets the number of bands.
         subcarrier_spacing_hz: The step between subcarriers, per band.
-        n_antennas: The number of antennas, per band.
+        n_antennas: The number of antennas in each row, per band.
         n_subcarriers: The number of subcarriers, per band.
-        antenna_spacing_m: The step between antennas, per band. `None` is half of each band's own
-            wavelength.
+        antenna_spacing_m: The step between the antennas of a row, per band. `None` is half of each
+            band's own wavelength.
+        n_rows: The number of rows, per band. Antennas count row by row from the top, and in each
+            row from the left.
+        row_spacing_m: The step between rows, per band. `None` is the step within a row.
+        antenna_position_m: [Bands x] antennas x 3, in place of the four settings above: x is
+            broadside, y is to the left and z is up. The origin does not matter.
         path_loss_exponent: The power of distance by which each leg of a path fades, per band.
         qam_order: The size of the pilots' constellation: 4, 16 or 64.
         noise_density_dbm_hz: The thermal noise, before the noise figure.
@@ -100,15 +57,18 @@ class System:
         timing_offset_ns: What the receiver's clock adds to every delay, per band. The true delays
             do not include it.
         rx_pattern: The directivity of each receiving antenna.
-        tx_pattern: The user's. Its angles count from the direction of the receiver, in the sense
-            of the arrival angles.
+        tx_pattern: The user's. Its azimuths count from the direction of the receiver, in the sense
+            of the arrival angles, and its elevations from the level.
     """
 
     carrier_hz: PerBand = (7e9, 10e9)
     subcarrier_spacing_hz: PerBand = (1.8e6, 3e6)
-    n_antennas: int | tuple[int, ...] = 60
+    n_antennas: int | tuple[int, ...] = PAPER_ANTENNAS
     n_subcarriers: int | tuple[int, ...] = 100
     antenna_spacing_m: PerBand | None = None
+    n_rows: int | tuple[int, ...] = 1
+    row_spacing_m: PerBand | None = None
+    antenna_position_m: Positions | tuple[Positions, ...] | None = None
     path_loss_exponent: PerBand = 1.34
     qam_order: int = 4
     noise_density_dbm_hz: float = -174.0
@@ -129,23 +89,44 @@ class System:
             self.qam_order in QAM_ORDERS, f"qam_order must be 4, 16 or 64, but is {self.qam_order}"
         )
         require(np.size(self.carrier_hz), "carrier_hz needs at least one band")
-        require_range("n_antennas", self.n_antennas, 2, limits.ANTENNAS)
+        require_range("n_rows", self.n_rows, 1, limits.ANTENNAS)
+        fewest = 1 if np.min(self.n_rows, initial=2) > 1 else 2
+        require_range("n_antennas", self.n_antennas, fewest, limits.ANTENNAS)
         require_range("n_subcarriers", self.n_subcarriers, 2, limits.SUBCARRIERS)
-        for name in "n_antennas", "n_subcarriers":
+        for name in "n_antennas", "n_rows", "n_subcarriers":
             value = getattr(self, name)
             require(not np.any(np.mod(value, 1)), f"{name} must be a whole number, but is {value}")
         require_range("path_loss_exponent", self.path_loss_exponent, 0, 10)
         require_range("noise_density_dbm_hz", self.noise_density_dbm_hz, -1000, 0)
         require_range("noise_figure_db", self.noise_figure_db, 0, 200)
-        limits.check_array_size(
-            np.size(self.carrier_hz), int(np.max(self.n_antennas)), int(np.max(self.n_subcarriers))
-        )
+        if self.antenna_position_m is not None:
+            tables = position_tables(self.antenna_position_m)
+            object.__setattr__(self, "antenna_position_m", tables if tables[1:] else tables[0])
+            self._check_nothing_else_places_antennas()
+        most_antennas = max(band.n_antennas for band in self.bands)
+        limits.check_array_size(len(self.bands), most_antennas, int(np.max(self.n_subcarriers)))
         for band in self.bands:
             check_band_plan(band.carrier_hz, band.subcarrier_spacing_hz, band.antenna_spacing_m)
+            _check_array(band)
         for pattern in self.rx_pattern, self.tx_pattern:
             pattern.directivity(np.zeros(1), len(self.bands))
         self._check_snapshots()
         self._check_impairments()
+
+    def _check_nothing_else_places_antennas(self) -> None:
+        for name, unset in ("n_rows", 1), ("antenna_spacing_m", None), ("row_spacing_m", None):
+            require(
+                np.all(np.ravel(getattr(self, name)) == unset),
+                f"antenna_position_m places every antenna, so it cannot be used with {name}: set "
+                f"{name} to {unset or 'null'}",
+            )
+        counts = [band.n_antennas for band in self.bands]
+        given = self.each_band("n_antennas")
+        require(
+            np.all(given == PAPER_ANTENNAS) or np.all(given == counts),
+            f"antenna_position_m has {counts} antennas in the bands, but n_antennas is "
+            f"{self.n_antennas}: leave n_antennas out, or make them agree",
+        )
 
     def _check_snapshots(self) -> None:
         require_whole("n_snapshots", self.n_snapshots, 1)
@@ -174,17 +155,47 @@ class System:
     def bands(self) -> tuple[BandPlan, ...]:
         """The settings, band by band."""
         count = np.size(self.carrier_hz)
-        columns = []
+        columns: dict[str, Any] = {}
         for name in BandPlan._fields:
             value = getattr(self, name)
             if value is None:
-                columns.append([None] * count)
+                columns[name] = [None] * count
+            elif name == "antenna_position_m":
+                columns[name] = positions_per_band(value, count)
             else:
-                kind = int if name in ("n_antennas", "n_subcarriers") else float
-                columns.append(per_band(name, value, count, kind).tolist())
-        return tuple(BandPlan(*row) for row in zip(*columns, strict=True))
+                kind = int if name.startswith("n_") else float
+                columns[name] = per_band(name, value, count, kind).tolist()
+        if self.antenna_position_m is None:
+            columns["n_antennas"] = np.multiply(columns["n_antennas"], columns["n_rows"]).tolist()
+        else:
+            columns["n_antennas"] = [len(table) for table in columns["antenna_position_m"]]
+        return tuple(BandPlan(*row) for row in zip(*columns.values(), strict=True))
+
+    @cached_property
+    def view(self) -> View:
+        """The directions that the antennas of all bands tell apart."""
+        if all(band.is_line for band in self.bands):
+            return LEVEL_LINE
+        return view_of(band.position_m / band.wavelength_m for band in self.bands)
 
     def noise_var(self, band: BandPlan) -> float:
         """The thermal noise of one subcarrier, in watts."""
         density_dbw_hz = self.noise_density_dbm_hz - 30 + band.noise_figure_db
         return 10 ** (density_dbw_hz / 10) * band.subcarrier_spacing_hz
+
+
+def _check_array(band: BandPlan) -> None:
+    """Refuse a panel or positions that a capture would refuse, under the setting's own name."""
+    if band.row_spacing_m is not None:
+        require_range("row_spacing_m", band.row_spacing_m, 0, strict=True)
+    if band.antenna_position_m is not None:
+        antennas.checked_positions("antenna_position_m", band.position_m, band.wavelength_m)
+    elif band.n_rows > 1:
+        for name in "antenna_spacing_m", "row_spacing_m":
+            if (spacing_m := getattr(band, name)) is not None:
+                wavelengths = spacing_m / band.wavelength_m
+                require(
+                    antennas.SMALLEST_ARRAY < wavelengths <= antennas.WIDEST_GAP,
+                    f"{name} is {spacing_m:g}, or {wavelengths:.3g} wavelengths, and a panel takes "
+                    f"{antennas.SMALLEST_ARRAY:g} to {antennas.WIDEST_GAP:g}: give it in metres",
+                )

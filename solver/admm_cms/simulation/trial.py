@@ -55,7 +55,8 @@ def simulate(
             random stream, so it changes no other draw.
 
     Returns:
-        The capture, with its `noise_var`, and all true paths with their gains at this power.
+        The capture, with its `noise_var`, and all true paths with their gains at this power. Their
+        directions are those that the array reports: see `Channel.as_seen`.
     """
     level_db = _level_db(power_dbm, snr_db)
     require_whole("seed", seed, 0)
@@ -83,6 +84,7 @@ def simulate(
     capture = Capture(tuple(bands))
     for stream, impairment in enumerate(impairments, FIRST_IMPAIRMENT_STREAM):
         capture = _impair(impairment, capture, _generator(seed, trial, level, stream))
+    truth = truth.as_seen(capture.view)
     if system.known_path_count:
         capture = replace(capture, n_paths=scene.targets(capture, truth).delay_ns.size)
     return capture, truth
@@ -147,7 +149,8 @@ def _receive_band(
         pilots=pilots,
         carrier_hz=band.carrier_hz,
         subcarrier_spacing_hz=band.subcarrier_spacing_hz,
-        antenna_spacing_m=band.antenna_spacing_m,
+        antenna_spacing_m=band.antenna_spacing_m if band.is_line else None,
+        antenna_position_m=None if band.is_line else band.position_m,
         noise_var=noise_var,
     )
 

@@ -8,6 +8,7 @@ import numpy as np
 from admm_cms.model.arrays import Array
 from admm_cms.model.capture import Capture
 from admm_cms.model.channel import Channel
+from admm_cms.model.errors import InputError, require_range
 from admm_cms.model.grid import Grid
 from admm_cms.simulation.dense import DenseMultipath
 from admm_cms.simulation.system import System
@@ -55,6 +56,16 @@ class Scene(ABC):
         if self.range_m is not None and system.wavefront == "plane":
             return ["scene.range_m has no effect on plane waves: set system.wavefront=spherical"]
         return []
+
+
+def require_azimuths(name: str, angle_deg: Array | float, has_elevation: bool) -> None:
+    """Refuse azimuths off the circle, and without elevations also those from behind."""
+    widest_deg = 180 if has_elevation else 90
+    try:
+        require_range(name, angle_deg, -widest_deg, widest_deg)
+    except InputError as error:
+        advice = "" if has_elevation else ". A path from behind needs elevation_deg too"
+        raise InputError(f"{error}{advice}") from None
 
 
 def random_phases(rng: np.random.Generator, n_bands: int, n_paths: int) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from admm_cms.model.arrays import Array, per_band
 from admm_cms.model.channel import Channel
 from admm_cms.model.errors import require, require_range
-from admm_cms.simulation.propagation import Legs, propagate
+from admm_cms.simulation.propagation import Legs, direct_gain, propagate
 from admm_cms.simulation.scenes.base import Scene
 from admm_cms.simulation.system import PerBand, System
 
@@ -34,15 +34,22 @@ class BounceScene(Scene):
         for power_db in self._scatterer_powers_db(n_targets):
             require_range("relative_power_db", power_db, -200, 200)
 
-    def channel(self, system: System, angle_deg: Array, delay_ns: Array, xi: Array) -> Channel:
+    def channel(
+        self,
+        system: System,
+        angle_deg: Array,
+        delay_ns: Array,
+        xi: Array,
+        elevation_deg: Array | None,
+    ) -> Channel:
         """The paths with their gains for 1 W. `xi` is complex, as bands x paths."""
         if self.relative_power_db is None:
-            return propagate(system, angle_deg, delay_ns, xi, self.legs)
-        direct = propagate(system, angle_deg[:1], delay_ns[:1], xi[:, :1]).gain
+            return propagate(system, angle_deg, delay_ns, xi, self.legs, elevation_deg)
+        direct = direct_gain(system, angle_deg, delay_ns, elevation_deg) * xi[:, :1]
         entries = (0.0, *self._scatterer_powers_db(angle_deg.size))
         power_db = per_band_and_path("relative_power_db", entries, len(system.bands))
         gain = np.abs(direct) * 10 ** (power_db / 20) * np.exp(1j * np.angle(xi))
-        return Channel(angle_deg, delay_ns, gain)
+        return Channel(angle_deg, delay_ns, gain, elevation_deg=elevation_deg)
 
     def _scatterer_powers_db(self, n_targets: int) -> tuple[PerBand, ...]:
         assert self.relative_power_db is not None

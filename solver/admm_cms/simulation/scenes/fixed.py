@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from admm_cms.model import limits
-from admm_cms.model.arrays import vector
+from admm_cms.model.arrays import Array, vector
 from admm_cms.model.channel import Channel
 from admm_cms.model.errors import require, require_range
 from admm_cms.model.units import require_nanoseconds
 from admm_cms.simulation.propagation import require_beyond_a_wavelength
+from admm_cms.simulation.scenes.base import require_azimuths
 from admm_cms.simulation.scenes.bounces import BounceScene, per_band_and_path, per_path
 from admm_cms.simulation.system import PerBand, System
 
@@ -22,7 +23,9 @@ class FixedScene(BounceScene):
     the bands.
 
     Attributes:
-        angle_deg: Each target's angle from broadside.
+        angle_deg: Each target's azimuth from broadside. With `elevation_deg`, it may lie behind the
+            array.
+        elevation_deg: The angle above the level, per target. `None` makes all level.
         delay_ns: Each target's time of flight. The first is the shortest.
         xi: A factor on the amplitude that Friis's or the radar equation gives, per target.
         xi_phase_deg: Its phase, per target.
@@ -36,6 +39,7 @@ class FixedScene(BounceScene):
     """
 
     angle_deg: tuple[float, ...] = (0.0, 45.2)
+    elevation_deg: float | tuple[float, ...] | None = None
     delay_ns: tuple[float, ...] = (40.03, 45.08)
     xi: float | tuple[PerBand, ...] = (1.0, 5.0)
     xi_phase_deg: float | tuple[PerBand, ...] = 0.0
@@ -50,9 +54,12 @@ class FixedScene(BounceScene):
             "xi": len(self._amplitudes(count)),
             "xi_phase_deg": len(per_path(self.xi_phase_deg, count)),
         }
+        if (elevations := self._elevations(count)) is not None:
+            require_range("elevation_deg", elevations, -90, 90)
+            sizes["elevation_deg"] = elevations.size
         for name, size in sizes.items():
             require(size == count, f"{name} has {size} entries, but angle_deg has {count}")
-        require_range("angle_deg", angles, -90, 90)
+        require_azimuths("angle_deg", angles, elevations is not None)
         require_range("delay_ns", delays, 0, strict=True)
         require_nanoseconds("delay_ns", delays.min())
         for delay in delays[1:]:
@@ -65,6 +72,12 @@ class FixedScene(BounceScene):
             require_range("xi", amplitudes, 0, 1e30)
             require(np.any(amplitudes), "xi is zero in every band of a target: remove that target")
         self.check_powers(count)
+
+    def _elevations(self, count: int) -> Array | None:
+        if self.elevation_deg is None:
+            return None
+        elevations = vector("elevation_deg", self.elevation_deg)
+        return elevations if np.ndim(self.elevation_deg) else elevations.repeat(count)
 
     def _amplitudes(self, count: int) -> tuple[PerBand, ...]:
         """The entries of `xi`. Where the scatterers' powers are given, only the user's counts."""
@@ -80,4 +93,5 @@ class FixedScene(BounceScene):
         count, n_bands = angles.size, len(system.bands)
         amplitude = per_band_and_path("xi", self._amplitudes(count), n_bands)
         phase_deg = per_band_and_path("xi_phase_deg", per_path(self.xi_phase_deg, count), n_bands)
-        return self.channel(system, angles, delays, amplitude * np.exp(1j * np.radians(phase_deg)))
+        xi = amplitude * np.exp(1j * np.radians(phase_deg))
+        return self.channel(system, angles, delays, xi, self._elevations(count))

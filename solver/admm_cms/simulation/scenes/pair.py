@@ -8,8 +8,8 @@ from admm_cms.model.channel import Channel
 from admm_cms.model.errors import require_range
 from admm_cms.model.response import SPEED_OF_LIGHT_M_S
 from admm_cms.model.units import SMALLEST_GAP_NS, require_nanoseconds
-from admm_cms.simulation.propagation import propagate, require_beyond_a_wavelength
-from admm_cms.simulation.scenes.base import Scene, random_phases
+from admm_cms.simulation.propagation import direct_gain, require_beyond_a_wavelength
+from admm_cms.simulation.scenes.base import Scene, random_phases, require_azimuths
 from admm_cms.simulation.system import System
 
 
@@ -21,9 +21,11 @@ class PairScene(Scene):
     band and trial.
 
     Attributes:
-        angle_deg: The direct path's angle from broadside.
+        angle_deg: The direct path's azimuth from broadside.
+        elevation_deg: Its angle above the level. With it, the paths may lie behind the array.
         delay_ns: Its time of flight.
-        separation_deg: What the neighbour adds to the angle.
+        separation_deg: What the neighbour adds to the azimuth.
+        separation_elevation_deg: What it adds to the elevation.
         separation_ns: What it adds to the delay.
         relative_power_db: Its received power over the direct path's.
         range_m: The radius of spherical wavefronts, for both paths or for each. `None` takes each
@@ -32,16 +34,24 @@ class PairScene(Scene):
     """
 
     angle_deg: float = 10.2
+    elevation_deg: float | None = None
     delay_ns: float = 40.03
     separation_deg: float = 0.0
+    separation_elevation_deg: float = 0.0
     separation_ns: float = 5.0
     relative_power_db: float = 0.0
 
     def __post_init__(self) -> None:
-        require_range("angle_deg", self.angle_deg, -90, 90)
-        require_range(
-            "separation_deg", self.separation_deg, -90 - self.angle_deg, 90 - self.angle_deg
-        )
+        require_azimuths("angle_deg", self.angle_deg, self.elevation_deg is not None)
+        elevation_deg = self.elevation_deg or 0.0
+        require_range("elevation_deg", elevation_deg, -90, 90)
+        for name, first_deg, widest_deg in (
+            ("separation_deg", self.angle_deg, 90 if self.elevation_deg is None else 180),
+            ("separation_elevation_deg", elevation_deg, 90),
+        ):
+            require_range(
+                name, getattr(self, name), -widest_deg - first_deg, widest_deg - first_deg
+            )
         require_range("delay_ns", self.delay_ns, 0, strict=True)
         require_range("separation_ns", self.separation_ns, 0)
         require_nanoseconds("delay_ns", self.delay_ns)
@@ -53,9 +63,11 @@ class PairScene(Scene):
         require_beyond_a_wavelength("scene.delay_ns", self.delay_ns, system)
         angles = self.angle_deg + np.array([0.0, self.separation_deg])
         delays = self.delay_ns + np.array([0.0, self.separation_ns])
-        direct = propagate(system, angles[:1], delays[:1], np.ones(1)).gain
+        elevations = None
+        if self.elevation_deg is not None or self.separation_elevation_deg:
+            elevations = (self.elevation_deg or 0) + np.array([0.0, self.separation_elevation_deg])
+        direct = direct_gain(system, angles, delays, elevations)
         gain = direct * [1, 10 ** (self.relative_power_db / 20)]
         gain *= random_phases(rng, len(system.bands), 2)
-        if system.wavefront == "plane":
-            return Channel(angles, delays, gain)
-        return Channel(angles, delays, gain, range_m=delays * 1e-9 * SPEED_OF_LIGHT_M_S)
+        range_m = None if system.wavefront == "plane" else delays * 1e-9 * SPEED_OF_LIGHT_M_S
+        return Channel(angles, delays, gain, range_m, elevation_deg=elevations)

@@ -8,11 +8,14 @@ from admm_cms.model import limits
 from admm_cms.model.arrays import Array, per_band
 from admm_cms.model.channel import Channel
 from admm_cms.model.errors import require, require_range
+from admm_cms.model.grid import Grid
 from admm_cms.model.units import SMALLEST_GAP_NS, require_nanoseconds, require_whole
 from admm_cms.simulation.propagation import require_beyond_a_wavelength
 from admm_cms.simulation.scenes.base import random_phases
 from admm_cms.simulation.scenes.bounces import BounceScene
 from admm_cms.simulation.system import PerBand, System
+
+ELEVATION_REACH_DEG = 30.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,11 +26,15 @@ class RandomScene(BounceScene):
 
     Attributes:
         n_targets: The number of paths.
-        min_angle_deg: The least angle from broadside.
-        max_angle_deg: The greatest.
+        min_angle_deg: The least azimuth from broadside.
+        max_angle_deg: The greatest. An array that tells front from back takes the whole circle,
+            from -180 to 180.
+        min_elevation_deg: The least angle above the level. `None` is -30.
+        max_elevation_deg: The greatest. `None` is 30. If both are `None` and the array sees no
+            elevation, as a line does not, the paths are level.
         min_delay_ns: The least time of flight.
         max_delay_ns: The greatest.
-        min_separation_deg: The least gap in angle between any two targets.
+        min_separation_deg: The least gap in azimuth between any two targets.
         min_separation_ns: The least gap in delay. Every two targets keep both gaps.
         direct_xi: A factor on the user's amplitude, for all bands or for each.
         scatterer_xi: The same for every scatterer.
@@ -44,6 +51,8 @@ class RandomScene(BounceScene):
     n_targets: int = 4
     min_angle_deg: float = -60.0
     max_angle_deg: float = 60.0
+    min_elevation_deg: float | None = None
+    max_elevation_deg: float | None = None
     min_delay_ns: float = 20.0
     max_delay_ns: float = 120.0
     min_separation_deg: float = 3.0
@@ -53,8 +62,11 @@ class RandomScene(BounceScene):
 
     def __post_init__(self) -> None:
         require_whole("n_targets", self.n_targets, 1, limits.PATHS)
-        require_range("min_angle_deg", self.min_angle_deg, -90, 90)
-        require_range("max_angle_deg", self.max_angle_deg, self.min_angle_deg, 90)
+        require_range("min_angle_deg", self.min_angle_deg, -180, 180)
+        require_range("max_angle_deg", self.max_angle_deg, self.min_angle_deg, 180)
+        lowest_deg, highest_deg = self._elevation_range()
+        require_range("min_elevation_deg", lowest_deg, -90, 90)
+        require_range("max_elevation_deg", highest_deg, lowest_deg, 90)
         require_range("min_delay_ns", self.min_delay_ns, 0, strict=True)
         require_nanoseconds("max_delay_ns", self.max_delay_ns)
         require_nanoseconds("min_delay_ns", self.min_delay_ns, SMALLEST_GAP_NS)
@@ -72,22 +84,58 @@ class RandomScene(BounceScene):
             )
 
     def _ranges(self) -> dict[str, tuple[float, float, float]]:
+        # The last azimuth keeps its gap to the first, around the back.
+        last_deg = self.max_angle_deg
+        if self.n_targets > 1 and self._reaches_behind:
+            last_deg = min(last_deg, self.min_angle_deg + 360 - self.min_separation_deg)
         return {
-            "deg": (self.min_angle_deg, self.max_angle_deg, self.min_separation_deg),
+            "deg": (self.min_angle_deg, last_deg, self.min_separation_deg),
             "ns": (self.min_delay_ns, self.max_delay_ns, self.min_separation_ns),
         }
+
+    def _elevation_range(self) -> tuple[float, float]:
+        return (
+            -ELEVATION_REACH_DEG if self.min_elevation_deg is None else self.min_elevation_deg,
+            ELEVATION_REACH_DEG if self.max_elevation_deg is None else self.max_elevation_deg,
+        )
+
+    @property
+    def _reaches_behind(self) -> bool:
+        return self.min_angle_deg < -90 or self.max_angle_deg > 90
+
+    def warnings(self, system: System, grid: Grid) -> list[str]:
+        """Signs that the scene is not what its author meant."""
+        self._check_array(system)
+        return super().warnings(system, grid)
+
+    def _check_array(self, system: System) -> None:
+        """Refuse azimuths that the array would fold onto others, closer than the separation."""
+        require(
+            not self._reaches_behind or system.view.axes[:, 0].any(),
+            f"scene.min_angle_deg and scene.max_angle_deg are {self.min_angle_deg:g} and "
+            f"{self.max_angle_deg:g}, but a line or a panel cannot tell front from back: keep them "
+            "from -90 to 90",
+        )
 
     def draw(self, system: System, rng: np.random.Generator) -> Channel:
         """Uniform over all layouts that keep the separations."""
         count, n_bands = self.n_targets, len(system.bands)
         require_beyond_a_wavelength("scene.max_delay_ns", self.max_delay_ns, system)
+        self._check_array(system)
         angles = _spaced_uniform(rng, count, *self._ranges()["deg"])
         delays = _spaced_uniform(rng, count, *self._ranges()["ns"])
         angles = rng.permutation(angles)
         xi = random_phases(rng, n_bands, count)
         xi[:, 0] *= per_band("direct_xi", self.direct_xi, n_bands)
         xi[:, 1:] *= per_band("scatterer_xi", self.scatterer_xi, n_bands)[:, None]
-        return self.channel(system, angles, delays, xi)
+        # These draws come last, so that a seed gives every array the same azimuths and delays.
+        elevations = None
+        is_asked = self.min_elevation_deg is not None or self.max_elevation_deg is not None
+        if is_asked or self._reaches_behind or system.view.sees_elevation:
+            elevations = rng.uniform(*self._elevation_range(), count)
+        if self.max_angle_deg - self.min_angle_deg == 360:
+            angles = (angles + rng.uniform(0, 360)) % 360 - 180
+        return self.channel(system, angles, delays, xi, elevations)
 
 
 def _spaced_uniform(
