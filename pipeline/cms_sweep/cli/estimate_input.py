@@ -35,17 +35,30 @@ def _flag(key: str, text: str) -> bool:
 
 
 def _value(key: str, text: str) -> Any:
-    """`null`, a number, a name, a list of those, or a list of such lists."""
+    """`null`, a number, a name, a list of those, or lists of such lists."""
     require(text, f"{key} needs a value, or the name of an array in the file")
     if text.lower() in ("null", "none"):
         return None
     if not (text.startswith("[") and text.endswith("]")):
         return _number_or_name(text)
-    if rows := re.findall(r"\[[^\[\]]*\]", text[1:-1]):
-        return [_value(key, row) for row in rows]
-    items = [item.strip() for item in text[1:-1].split(",")]
+    items = _items(key, text[1:-1])
     require(all(items), f"{key} has an empty entry: write a list as [1,2,3]")
-    return [_number_or_name(item) for item in items]
+    return [_value(key, item) for item in items]
+
+
+def _items(key: str, text: str) -> list[str]:
+    """The entries of a list, which may be lists themselves."""
+    text = re.sub(r"\][\s;]*\[", "],[", text.strip())
+    text = re.sub(r"\]\s*,$", "]", text)
+    items, depth, start = [], 0, 0
+    for place, letter in enumerate(text):
+        depth += (letter == "[") - (letter == "]")
+        require(0 <= depth <= 4, f"{key} has brackets that do not pair, or too many")
+        if letter == "," and not depth:
+            items.append(text[start:place].strip())
+            start = place + 1
+    require(not depth, f"{key} has brackets that do not pair, or too many")
+    return [*items, text[start:].strip()]
 
 
 def _number_or_name(text: str) -> complex | str:

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from admm_cms.model.arrays import Array, vector
-from admm_cms.model.axes import rows_per_band
+from admm_cms.model.axes import Axes, antenna_axes, rows_per_band
 from admm_cms.model.capture import Capture
 from admm_cms.model.errors import InputError, require
+from admm_cms.model.position_tables import is_ambiguous
 
 _AXES = ("band", "antenna", "subcarrier")
 _USUAL_ORDERS = (_AXES, ("antenna", "subcarrier", "band"))
@@ -37,12 +38,34 @@ def doubts(capture: Capture) -> list[str]:
     for band in capture.bands:
         antennas, subcarriers = band.n_antennas, band.n_subcarriers
         is_channel = np.isin(band.pilots, (0, 1)).all()
-        if antennas == subcarriers or (antennas > subcarriers and is_channel):
+        is_unusual = antennas > subcarriers and is_channel and band.antenna_position_m is None
+        if antennas == subcarriers or is_unusual:
             return [
                 f"the axis order is ambiguous: y was read as {antennas} antennas x {subcarriers} "
                 "subcarriers. Settle it with an option such as axes=[subcarrier,antenna,band]"
             ]
     return []
+
+
+def position_doubts(arrays: dict[str, Any], axes: Axes | None, is_matlab: bool) -> list[str]:
+    """Warnings where a file's positions could be meant in another order than they are read in."""
+    positions = arrays["antenna_position_m"]
+    stored = antenna_axes(arrays["y"], np.size(arrays["carrier_hz"]), axes)
+    notes = []
+    if is_ambiguous(positions, stored):
+        notes.append(
+            "the axis order of antenna_position_m is ambiguous: x, y and z were taken from its "
+            "last axis of 3, as in a row for each antenna. If a column is an antenna, transpose it"
+        )
+    shape = stored[0].shape
+    first = positions[0] if isinstance(positions, list) else positions
+    if is_matlab and len(shape) == 2 and shape[0] == shape[1] and shape[0] ** 2 in np.shape(first):
+        notes.append(
+            "the order of the antennas in antenna_position_m is ambiguous: y's second antenna axis "
+            "was taken to run fastest, but in MATLAB's reshape the first does, which would swap "
+            f"rows and columns. Settle it by saving the positions as {shape[0]} x {shape[1]} x 3"
+        )
+    return notes
 
 
 def _rows(tables: dict[str, Any], n_bands: int, bands_last: bool) -> dict[str, list[Array]]:

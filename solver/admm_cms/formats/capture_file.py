@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from admm_cms.formats.capture_axes import doubts, in_our_order
-from admm_cms.formats.capture_names import ROLES, STORED_AS, Roles
+from admm_cms.formats.capture_axes import doubts, in_our_order, position_doubts
+from admm_cms.formats.capture_names import POSITIONS, ROLES, STORED_AS, Roles
 from admm_cms.formats.containers import Container, open_container
 from admm_cms.formats.containers.entries import TEXT
 from admm_cms.formats.text import reading
 from admm_cms.model import limits
 from admm_cms.model.arrays import Array, vector
 from admm_cms.model.axes import Axes
+from admm_cms.model.band import Band
 from admm_cms.model.capture import Capture
 from admm_cms.model.errors import InputError, require
 
@@ -40,9 +41,10 @@ def read_capture(
         fft_order: Whether tones run from the carrier up, and then from the lowest up.
         conjugate: Whether the file's phase rises with delay, where ours falls.
         **arrays: Any of `y`, `carrier_hz`, `subcarrier_spacing_hz`, `pilots`, `antenna_spacing_m`,
-            `noise_var`, `subcarrier_index` and `n_paths`, as in `Capture.from_arrays`. Each is its
-            name in the file, such as `"run1/csi"`, a list of names with one per band, its value,
-            or `None` to leave the file's out. The rest are looked up under their own names.
+            `antenna_position_m`, `noise_var`, `subcarrier_index` and `n_paths`, as in
+            `Capture.from_arrays`. Each is its name in the file, such as `"run1/csi"`, a list of
+            names with one per band, its value, or `None` to leave the file's out. The rest are
+            looked up under their own names.
 
     Returns:
         The capture, in our conventions.
@@ -56,20 +58,25 @@ def read_capture(
     file = Path(file)
     with reading(file, limits.CAPTURE_FILE_BYTES), open_container(file) as container:
         roles = Roles(container, arrays | flags)
-        found, notes = roles.found, roles.warnings
+        found, notes = roles.found, list[str]()
         if "n_paths" in found:
             count = vector("n_paths", found["n_paths"])
             require(count.size == 1, f"n_paths must be one number, not {count.size}")
             found["n_paths"] = count.item()
-        if axes is None:
-            axes = _stored_axes(container, notes)
+        stored_axes = _stored_axes(container, notes if axes is None else [])
+        axes = stored_axes if axes is None else axes
         if axes is None:
             found = in_our_order(found)
         capture = Capture.from_arrays(
             **found, axes=axes, fft_order=bool(fft_order), conjugate=bool(conjugate)
         )
+        notes = roles.warnings({band.n_antennas for band in capture.bands}) + notes
     if axes is None:
         notes += doubts(capture)
+    # A file that names its axes was written for us, and so in our order.
+    if POSITIONS in found and stored_axes is None:
+        order = None if axes is None else Axes.parse(axes)
+        notes += position_doubts(found, order, file.suffix.lower() == ".mat")
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return capture
@@ -80,7 +87,7 @@ def write_capture(file: str | PathLike[str], capture: Capture, **extra: Array) -
 
     Args:
         file: Its suffix, .npz or .mat, decides the format. An existing file is replaced.
-        capture: With any snapshots, tone indices and known number of paths.
+        capture: With any snapshots, tone indices, antenna positions and known number of paths.
         **extra: Further arrays to store, such as the truth.
     """
     file = Path(file)
@@ -127,9 +134,14 @@ def _named_arrays(capture: Capture) -> dict[str, Any]:
             arrays[name] = np.array(rows)
         else:
             arrays |= {f"{name}_{k}": row for k, row in enumerate(rows)}
+    names = ["carrier_hz", "subcarrier_spacing_hz", "antenna_spacing_m", "noise_var"]
+    if any(band.antenna_position_m is not None for band in bands):
+        names.remove("antenna_spacing_m")
+        arrays |= _positions(bands)
+        arrays["axes"] = "band,antenna,subcarrier"
     if has_snapshots:
         arrays["axes"] = "band,snapshot,antenna,subcarrier"
-    for name in "carrier_hz", "subcarrier_spacing_hz", "antenna_spacing_m", "noise_var":
+    for name in names:
         values = [getattr(band, name) for band in bands]
         if None not in values:
             arrays[name] = np.array(values)
@@ -138,3 +150,14 @@ def _named_arrays(capture: Capture) -> dict[str, Any]:
     if capture.n_paths is not None:
         arrays[STORED_AS["n_paths"]] = capture.n_paths
     return arrays
+
+
+def _positions(bands: tuple[Band, ...]) -> dict[str, Array]:
+    """A stack, or a table for each band. That of a line at half a wavelength is empty."""
+    tables = []
+    for band in bands:
+        table = band.antenna_position_m if band.antenna_spacing_m is None else band.position_m
+        tables.append(np.empty((0, 3)) if table is None else table)
+    if len({table.shape for table in tables}) == 1:
+        return {POSITIONS: np.array(tables)}
+    return {f"{POSITIONS}_{k}": table for k, table in enumerate(tables)}

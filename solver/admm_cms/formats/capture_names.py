@@ -13,15 +13,27 @@ from admm_cms.formats.text import plain_name
 from admm_cms.model.errors import InputError, require
 
 REQUIRED = ("y", "carrier_hz", "subcarrier_spacing_hz")
-ROLES = (*REQUIRED, "pilots", "antenna_spacing_m", "noise_var", "subcarrier_index", "n_paths")
+POSITIONS = "antenna_position_m"
+ROLES = (
+    *REQUIRED,
+    "pilots",
+    "antenna_spacing_m",
+    POSITIONS,
+    "noise_var",
+    "subcarrier_index",
+    "n_paths",
+)
 STORED_AS = {role: role for role in ROLES} | {"n_paths": "known_path_count"}
 """Other programs save an `n_paths` that is not meant to bind an estimator."""
 
-_PER_BAND = ("y", "pilots", "subcarrier_index")
+_PER_BAND = ("y", "pilots", "subcarrier_index", POSITIONS)
+_NOT_THE_RECEIVERS = r"(tx|ue|user|true)_?\w*"
 _REFUSED_STEMS = {"pilots": "pilot", "antenna_spacing_m": "antenna_spacing"}
 _LOOKS_LIKE = {
     "pilots": r"(\w+_)?(used|mask|valid|active|pilots?|symbols|dmrs|ltf)(_\w+)?",
-    "antenna_spacing_m": r"d|d_m|d_?(ant|rx)\w*|(ant|elem|array|rx)\w*(spac|dist|sep|pos)\w*",
+    "antenna_spacing_m": r"d|d_m|d_?(ant|rx)\w*|(ant|elem|array|rx)\w*(spac|dist|sep)\w*",
+    POSITIONS: r"(\w+_)?(ant|elem|array|sensor|rx)\w*(pos|loc|coord|xyz|geom|layout)\w*"
+    r"|(pos|positions?|xyz|coords?|coordinates|geometry)(_?[mc]?m|_?(ant|elem|rx)\w*)?",
     "noise_var": r"noise\w*|sigma\w*|n0|\w+_noise",
     "subcarrier_index": r"(sub_?c\w*|sc|tones?|carriers?|freq\w*)_?(ind|idx|ids?$|offset)\w*"
     r"|sub_?carriers|tones|freqs|frequencies\w*",
@@ -36,7 +48,6 @@ class Roles:
 
     Attributes:
         found: The value of each role that has one.
-        warnings: About arrays that look meant for us and are not used.
     """
 
     def __init__(self, container: Container, given: dict[str, Any]) -> None:
@@ -51,11 +62,23 @@ class Roles:
             if role == "y":
                 self._find_homes()
         self._require_all()
-        self.warnings = [
-            warning
+        self._given = given
+        self._near_misses = {
+            name: warning
             for name in container.entries
             if name not in self._used and (warning := self._near_miss(name, given))
-        ]
+        }
+
+    def warnings(self, antenna_counts: set[int]) -> list[str]:
+        """About arrays that look meant for us and are not used, by their names or their shapes."""
+        notes = dict(self._near_misses)
+        if POSITIONS not in self._given and POSITIONS not in self.found:
+            for name, entry in self._container.entries.items():
+                is_free = name not in self._used and not self._is_of_another_run(name)
+                is_ours = is_free and not re.fullmatch(_NOT_THE_RECEIVERS, _leaf(name))
+                if is_ours and entry.kind == NUMBERS and _could_place(entry.shape, antenna_counts):
+                    notes.setdefault(name, _unused(name, POSITIONS))
+        return list(notes.values())
 
     def _find_homes(self) -> None:
         """Where `y` is among the file's groups, and where its namesakes of other runs are."""
@@ -80,7 +103,7 @@ class Roles:
         if isinstance(value, str):
             return self._load(self._full_name(role, value))
         if isinstance(value, list | tuple) and any(isinstance(item, str) for item in value):
-            parts = [np.asarray(self._resolve(role, item)) for item in value]
+            parts = [np.asarray([] if v is None else self._resolve(role, v)) for v in value]
             return parts if role in _PER_BAND else np.concatenate([p.ravel() for p in parts])
         return value
 
@@ -109,7 +132,8 @@ class Roles:
         matches = {
             name: match[1]
             for name, entry in self._container.entries.items()
-            if (match := re.fullmatch(STORED_AS[role] + suffix, _leaf(name))) and all(entry.shape)
+            if (match := re.fullmatch(STORED_AS[role] + suffix, _leaf(name)))
+            and (all(entry.shape) or (role == POSITIONS and match[1]))  # A band may have none.
         }
         distance = {
             name: (-_shared_depth(name, self._home), name.count("/"))
@@ -161,6 +185,8 @@ class Roles:
         for role, pattern in _LOOKS_LIKE.items():
             if role in given or role in self.found:
                 continue
+            if role == POSITIONS and re.fullmatch(_NOT_THE_RECEIVERS, leaf):
+                continue
             require(
                 role not in _REFUSED_STEMS or not leaf.startswith(_REFUSED_STEMS[role]),
                 f"has {name} but no {role}: use it with capture.{role}={name}, or leave it out "
@@ -168,9 +194,24 @@ class Roles:
             )
             is_close = difflib.SequenceMatcher(None, leaf[:50], role).ratio() > 0.85
             if is_close or re.fullmatch(pattern, leaf[:50]):
-                key = f"capture.{role}={name if role in ROLES else 'true'}"
-                return f"the array {name!r} is not used. If it gives {role}, add {key}"
+                return _unused(name, role)
         return None
+
+
+def _unused(name: str, role: str) -> str:
+    key = f"capture.{role}={name if role in ROLES else 'true'}"
+    result = ", so the antennas are taken for a uniform line" if role == POSITIONS else ""
+    return f"the array {name!r} is not used{result}. If it gives {role}, add {key}"
+
+
+def _could_place(shape: tuple[int, ...], antenna_counts: set[int]) -> bool:
+    """Whether an array of this shape has three numbers for each antenna, and maybe each band."""
+    sizes = [size for size in shape if size != 1]
+    if 3 not in sizes or len(sizes) > 4:
+        return False
+    sizes.remove(3)
+    without_bands = sizes, sizes[1:], sizes[:-1]
+    return any(math.prod(rest) in antenna_counts - {1, 2, 3} for rest in without_bands)
 
 
 def _shared_depth(name: str, home: list[str]) -> int:

@@ -77,6 +77,14 @@ def _check_distances(name: str, position_bytes: bytes, wavelength_m: float) -> N
     )
 
 
+def has_spacing(position_m: Array, spacing_m: float) -> bool:
+    """Whether some antenna is this far from one of its nearest neighbours, to 1%."""
+    from scipy.spatial import KDTree  # Slow to import.
+
+    distance_m, _ = KDTree(position_m).query(position_m, k=5)
+    return bool(np.isclose(distance_m, spacing_m, rtol=0.01).any())
+
+
 class Layout(NamedTuple):
     """How the antennas of a uniform line or panel are arranged.
 

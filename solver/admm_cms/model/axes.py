@@ -1,8 +1,9 @@
 """The user's word on what each axis of an array is, such as "snapshot,subcarrier,antenna,0"."""
 
+import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -43,6 +44,34 @@ class _Part(NamedTuple):
         return name if self.size is None else f"{name}({self.size})"
 
 
+class AntennaAxes(NamedTuple):
+    """The axes along which an array holds its antennas, and those that it picks an entry of."""
+
+    parts: tuple[_Part, ...]
+    """Each has its size, which is above 1."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The sizes of the antennas' axes."""
+        return next(self.spans())[0]
+
+    @property
+    def is_reversed(self) -> bool:
+        """Whether any of them is counted from the other end."""
+        return any(part.is_reversed for part in self.parts)
+
+    def spans(self) -> Iterator[tuple[tuple[int, ...], tuple[int | slice, ...]]]:
+        """The shapes that a table over the antennas may have, each with what to take of it.
+
+        It may cover picked axes too, such as both polarisations. The first shape covers none.
+        """
+        picked = [k for k, part in enumerate(self.parts) if part.pick is not None]
+        for count in range(min(len(picked), 2) + 1):
+            for covered in itertools.combinations(picked, count):
+                parts = [p for k, p in enumerate(self.parts) if p.pick is None or k in covered]
+                yield tuple(p.size or 1 for p in parts), tuple(p.taken for p in parts)
+
+
 @dataclass(frozen=True)
 class Axes:
     """For each axis of an array, its parts."""
@@ -63,7 +92,7 @@ class Axes:
             for axis in re.findall(r"[^\s,;]+", plain)
         )
         names = [part.name for axis in parts for part in axis]
-        require(names.count("antenna") == names.count("subcarrier") == 1, message)
+        require("antenna" in names and names.count("subcarrier") == 1, message)
         require(names.count("band") <= 1 and names.count("complex") <= 1, message)
         require(len(names) <= 32, message)
         for axis in parts:
@@ -83,8 +112,8 @@ class Axes:
         kept = (tuple(part for part in axis if part.name != "band") for axis in self.parts)
         return Axes(tuple(axis for axis in kept if axis))
 
-    def arrange(self, y: Array) -> Array:
-        """`y` as bands x snapshots x antennas x subcarriers. Several snapshot axes become one."""
+    def _sized(self, y: Array) -> tuple[list[_Part], list[int]]:
+        """The parts that `y` has, and their sizes."""
         axes = self.without_band().parts if y.ndim < len(self.parts) else self.parts
         # MATLAB drops trailing axes of one entry.
         while len(axes) > y.ndim and str(axes[-1][0]) in ("snapshot", "0") and len(axes[-1]) == 1:
@@ -104,6 +133,16 @@ class Axes:
                 part.pick is None or part.pick < size,
                 f"axes={self} picks entry {part.pick} of an axis of {size}: entries count from 0",
             )
+        return parts, sizes
+
+    def antenna_axes(self, y: Array) -> AntennaAxes:
+        """How `y` holds its antennas."""
+        parts = (part._replace(size=size) for part, size in zip(*self._sized(y), strict=True))
+        return AntennaAxes(tuple(p for p in parts if p.name in ("antenna", None) and p.size != 1))
+
+    def arrange(self, y: Array) -> Array:
+        """`y` as bands x snapshots x antennas x subcarriers. Axes of one name become one."""
+        parts, sizes = self._sized(y)
         y = y.reshape(sizes)[tuple(part.taken for part in parts)]
 
         names = [part.name for part in parts if part.name is not None]
@@ -149,7 +188,7 @@ def split_bands(y: Array | Sequence[Array], n_bands: int, axes: Axes | None) -> 
     if axes is None:
         require(np.ndim(y[0]), "y must be bands x antennas x subcarriers")
         arrays = [np.asarray(y)] if np.ndim(y[0]) == 1 else [np.asarray(band) for band in y]
-    elif is_list and (n_bands > 1 or (len(y) == 1 and np.ndim(y[0]) > 1)):
+    elif _has_an_entry_per_band(y, n_bands):
         arrays = [axes.without_band().arrange(np.asarray(band))[0] for band in y]
     else:
         arrays = list(axes.arrange(np.asarray(y)))
@@ -159,6 +198,20 @@ def split_bands(y: Array | Sequence[Array], n_bands: int, axes: Axes | None) -> 
         "order, name its axes, as in axes=[snapshot,antenna,subcarrier]",
     )
     return arrays
+
+
+def antenna_axes(y: Array | Sequence[Array], n_bands: int, axes: Axes | None) -> list[AntennaAxes]:
+    """For each band that `split_bands` gives, how `y` holds its antennas."""
+    if axes is None:
+        sizes = (band.shape[-2:-1] for band in split_bands(y, n_bands, None))
+        return [AntennaAxes(tuple(_Part("antenna", n) for n in size if n != 1)) for size in sizes]
+    if _has_an_entry_per_band(y, n_bands):
+        return [axes.without_band().antenna_axes(np.asarray(band)) for band in y]
+    return [axes.antenna_axes(np.asarray(y))] * n_bands
+
+
+def _has_an_entry_per_band(y: Array | Sequence[Array], n_bands: int) -> bool:
+    return isinstance(y, list | tuple) and (n_bands > 1 or (len(y) == 1 and np.ndim(y[0]) > 1))
 
 
 def rows_per_band(name: str, values: Any, n_bands: int, bands_last: bool = False) -> list[Array]:

@@ -1,5 +1,6 @@
 """What the receiver saw: one matrix per band, with its pilots and frequencies."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,11 +11,12 @@ from numpy.typing import ArrayLike
 
 from admm_cms.model import antennas, limits
 from admm_cms.model.arrays import Array, per_band, vector
-from admm_cms.model.axes import Axes, rows_per_band, split_bands
+from admm_cms.model.axes import Axes, antenna_axes, rows_per_band, split_bands
 from admm_cms.model.band import Band
 from admm_cms.model.directions import LEVEL_LINE, View, view_of
 from admm_cms.model.errors import InputError, require, require_range
 from admm_cms.model.parameters import ANGLE, DELAY, ELEVATION, Parameter
+from admm_cms.model.position_tables import positions_per_band
 from admm_cms.model.tones import fft_index
 
 
@@ -61,6 +63,7 @@ class Capture:
         axes: str | Sequence[str | int] | None = None,
         fft_order: bool = False,
         conjugate: bool = False,
+        antenna_position_m: ArrayLike | Sequence[ArrayLike | None] | None = None,
     ) -> "Capture":
         """Build a capture from arrays. One vector or one value may serve all bands.
 
@@ -71,7 +74,7 @@ class Capture:
             subcarrier_spacing_hz: Per band.
             pilots: Per band, a symbol for each tone, or zero for an empty one. Without them, `y`
                 is the channel estimate itself, and its all-zero tones are empty.
-            antenna_spacing_m: Per band. The default is half a wavelength.
+            antenna_spacing_m: Per band, for a uniform line. The default is half a wavelength.
             noise_var: Per band, the variance of one complex entry of `y`.
             subcarrier_index: Per band, each tone's offset from the carrier, in spacings.
             n_paths: The number of paths, if estimators may know it.
@@ -79,9 +82,14 @@ class Capture:
                 `subcarrier`, `complex` (real and imaginary parts), or a number that picks one
                 entry: `"snapshot,subcarrier,antenna,0"`. A flattened axis is written slowest part
                 first, with sizes for all parts but one: `"antenna(6)*subcarrier,snapshot"`.
-                `-antenna` counts the antennas from the other end, which mirrors every angle.
+                `-antenna` counts the antennas from the other end, which mirrors every angle of a
+                line without positions. A panel may name `antenna` twice, for rows and columns.
             fft_order: Whether tones run from the carrier up, and then from the lowest up.
             conjugate: Whether the data's phase rises with delay, where ours falls.
+            antenna_position_m: [Bands x] antennas x 3, for any array: x is broadside, y is to the
+                left and z is up. The antennas are in the order of the given `y`, and may have its
+                two axes. 3 x antennas and bands last are read too, where the sizes show it. A list
+                has a table for each band, or `None` for a uniform line.
 
         Returns:
             The capture, in our conventions.
@@ -106,6 +114,14 @@ class Capture:
         ):
             if values is not None:
                 columns[name] = per_band(name, values, count).tolist()
+        stored = antenna_axes(y, count, order)
+        columns["antenna_position_m"] = positions_per_band(antenna_position_m, stored)
+        if antenna_position_m is not None and any(own.is_reversed for own in stored):
+            warnings.warn(
+                "-antenna in axes changes no angle where antenna_position_m says where each "
+                "antenna is: to mirror the angles, negate the positions' y",
+                stacklevel=2,
+            )
         bands = []
         for k in range(count):
             fields = {name: column[k] for name, column in columns.items()}
@@ -196,7 +212,14 @@ def _band(fields: dict[str, Any], fft_order: bool, conjugate: bool) -> Band:
         fields["pilots"] = has_value.any(axis=tuple(range(y.ndim - 1)))
     if fft_order:
         fields["subcarrier_index"] = fft_index(y.shape[-1])
+    has_positions = fields["antenna_position_m"] is not None
+    spacing_m = fields.pop("antenna_spacing_m", None) if has_positions else None
     band = Band(**fields)
+    require(
+        spacing_m is None or antennas.has_spacing(band.position_m, spacing_m),
+        f"antenna_spacing_m is {spacing_m}, which antenna_position_m does not bear out: leave one "
+        "of them out, as with capture.antenna_spacing_m=null",
+    )
     return replace(band, y=band.y.conj(), pilots=band.pilots.conj()) if conjugate else band
 
 
