@@ -220,7 +220,7 @@ def record_stores(scratch):
             if file.suffix in (".png", ".pdf", ".svg", ".html"):
                 file.unlink()
         if name != "own":  # One example of the largest part is enough.
-            shutil.rmtree(Path(scratch, name, "profiles.zarr"))
+            shutil.rmtree(Path(scratch, name, "profile.zarr"))
         archive = shutil.make_archive(f"{scratch}/{name}", "xztar", Path(scratch, name))
         shutil.copy(archive, DATA)
         subprocess.run([*command, *MORE], cwd=scratch, check=True)
