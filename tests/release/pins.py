@@ -1,8 +1,11 @@
 """The pinned results of each built-in method, and what it means that they hold."""
 
+import hashlib
 import json
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 from record import DATA
@@ -150,15 +153,48 @@ def _words(model):
     return "".join(letter for letter in model if letter not in "0123456789.+-")
 
 
-def file_of(name, revision):
-    return FOLDER / f"{name}.{revision}.jsonl"
+def file_of(name, number):
+    """The results that a revision was made with."""
+    return FOLDER / f"{name}.{number}.jsonl"
 
 
-def read(file):
-    """A file's results, by case."""
-    return dict(map(json.loads, file.read_text(encoding="utf-8").splitlines()))
+def added_file_of(name, number):
+    """The results on cases that were written after the revision."""
+    return FOLDER / f"{name}.{number}.added.jsonl"
 
 
-def lines(name, chosen):
-    """The method's present results on these cases, as text for its file."""
-    return "".join(json.dumps([case, result(name, case)]) + "\n" for case in chosen)
+def pinned(name, number):
+    """A revision's results, by case."""
+    files = filter(Path.exists, [added_file_of(name, number), file_of(name, number)])
+    lines = [line for file in files for line in file.read_text(encoding="utf-8").splitlines()]
+    return dict(map(json.loads, lines))
+
+
+def revision(name, number):
+    """The text that names these very results."""
+    text = file_of(name, number).read_text(encoding="utf-8")
+    return f"r{number}-{hashlib.sha256(text.encode()).hexdigest()[:8]}"
+
+
+def number_of(revision):
+    return int(revision.removeprefix("r").partition("-")[0])
+
+
+def present_results(name, skipped=()):
+    """What the method gives today, by case, on those that it does not refuse."""
+    results = {}
+    for case in cases_of(name):
+        if case not in skipped:
+            with suppress(a.InputError):
+                results[case] = result(name, case)
+    return results
+
+
+def all_hold(name, now, earlier):
+    """Whether these results are the earlier ones, on all of the earlier cases."""
+    try:
+        for case in earlier:
+            assert_holds(name, now[case], earlier[case])
+    except (AssertionError, KeyError):
+        return False
+    return True

@@ -1,6 +1,8 @@
 """What release 905cc35 gives. Run under that release, this file writes data/905cc35.
 
 PYTHONPATH=RELEASE/solver:RELEASE/pipeline python tests/release/record_905cc35.py
+
+The results of its methods are their first revisions, in data/methods.
 """
 
 import dataclasses
@@ -18,6 +20,7 @@ import record
 import admm_cms as a
 import cms_sweep
 from cms_sweep.config.compose import CONF, compose
+from cms_sweep.config.live_code import pack
 
 DATA = record.DATA / "905cc35"
 INPUTS = DATA / "inputs"
@@ -210,6 +213,20 @@ def signatures():
     return found
 
 
+def live_hashes():
+    """What each public name, and an object of each class, adds to the hash of a user's function."""
+    band = a.Band(y=np.ones((2, 3)), pilots=np.ones(3), carrier_hz=7e9, subcarrier_spacing_hz=1e6)
+    objects = [
+        *(a.AdmmSettings(rho=0.3), a.NompSettings(), a.Grid(max_delay_ns=90), a.Tolerance()),
+        *(a.System(n_antennas=8), a.Pattern(), a.Pose(x_m=1), a.DenseMultipath(), a.Scoring()),
+        *(a.FixedScene(), a.RandomScene(), a.PairScene(), a.CdlScene(), a.PathFile(file="a.csv")),
+        *(a.Channel([10], [40], [1e-3]), a.Estimate([10], [40]), band, a.Capture([band])),
+    ]
+    values = {name: getattr(a, name) for name in a.__all__}
+    values |= {f"{type(value).__name__}()": value for value in objects}
+    return {name: pack(value, name).digest for name, value in values.items()}
+
+
 def record_stores(scratch):
     shutil.copytree(INPUTS, scratch, dirs_exist_ok=True)
     grown = {}
@@ -236,6 +253,7 @@ def record_library():
         "signatures": signatures(),
         "configs": {choice: compose([choice]).config for choice in choices},
         "diagnoses": diagnoses(),
+        "live_hashes": live_hashes(),
     }
     for name, content in ("numbers", values), ("interface", interface):
         (DATA / f"{name}.json").write_text(json.dumps(content) + "\n", encoding="utf-8")

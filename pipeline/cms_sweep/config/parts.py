@@ -16,6 +16,7 @@ from typing import Any
 from admm_cms import InputError
 from admm_cms.model.errors import require
 from cms_sweep.config.live_code import Packed
+from cms_sweep.config.revisions import revision_of
 from cms_sweep.config.source_code import fingerprint, is_own, module_file
 from cms_sweep.config.tree import Tree
 
@@ -70,7 +71,7 @@ class Part:
 
     @property
     def code(self) -> str:
-        """A hash of its code, as this process has loaded it."""
+        """A hash of its code as this process has loaded it, or a built-in's revision."""
         return _loaded(self.origin).load(self.target)[1]
 
     def function(self) -> Any:
@@ -175,7 +176,8 @@ class _Library:
         if not module:
             raise ValueError("write it as module.name")
         if target.startswith("admm_cms."):
-            return getattr(importlib.import_module(module), name), _built_in_digest(module, name)
+            code = revision_of(target) or _built_in_digest(module, name)
+            return getattr(importlib.import_module(module), name), code
         before = set(sys.modules)
         digest, reached = fingerprint(module, name)
         try:
@@ -193,7 +195,7 @@ class _ByText(dict[str, Any]):
 
 @cache
 def _built_in_digest(module: str, name: str) -> str:
-    """A process keeps the library that it first imported."""
+    """For one without pinned results. A process keeps the library that it first imported."""
     return fingerprint(module, name).digest
 
 

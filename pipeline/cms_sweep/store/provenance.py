@@ -5,12 +5,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
 from cms_sweep.config.methods import Method
+from cms_sweep.config.revisions import FIRST_RELEASE as FIRST_RELEASE
+from cms_sweep.config.revisions import as_revision
 from cms_sweep.config.source_code import module_file
 from cms_sweep.store.manifest import Manifest
-
-FIRST_RELEASE = "0.1.0"
-_AS_IN_FIRST_RELEASE = ("admm_cms.cms", "admm_cms.bartlett")
-"""Tests hold these to the answers of the first release, which recorded no hash of their code."""
 
 
 def label(target: str, digest: str) -> str:
@@ -34,10 +32,13 @@ def mixed_methods(manifest: Manifest, codes: Mapping[str, Iterable[str]]) -> lis
 
 
 def distinct_codes(manifest: Manifest, name: str, labels: Iterable[str]) -> set[str]:
-    """A method's values of `code`, without those of format 1 that are known to mean no change."""
+    """A method's values of `code`, with those of earlier releases as they are written today."""
     renamed = manifest.methods[name].get("renamed", {})
-    unchanged = {label(target, FIRST_RELEASE) for target in _AS_IN_FIRST_RELEASE}
-    return {renamed.get(code, code) for code in map(str, labels) if code} - unchanged
+    codes = set()
+    for code in filter(None, map(str, labels)):
+        target, _, digest = renamed.get(code, code).rpartition(" ")
+        codes.add(label(target, as_revision(target, digest)))
+    return codes
 
 
 def format_1_label(method: Method) -> str | None:

@@ -1,10 +1,15 @@
 """What computed each cell, and what happens when that changes."""
 
 import sys
+from types import SimpleNamespace
 
 import pytest
+import zarr
 
+from cms_sweep.config.parts import Origin, Part
+from cms_sweep.config.revisions import RELEASED, REVISIONS
 from cms_sweep.config.source_code import fingerprint
+from cms_sweep.store.provenance import label, mixed_methods
 from harness import assert_same, load, standin
 
 MINE = """
@@ -58,12 +63,39 @@ def test_the_hash_covers_what_a_function_reaches(write, tmp_path, monkeypatch, e
     assert (fingerprint("mine", "estimate").digest != before) == is_noticed
 
 
-def test_a_built_in_hash_covers_its_engine_and_no_other_method():
-    before = set(sys.modules)
-    modules = fingerprint("admm_cms", "cms").modules
-    assert {"admm_cms.estimators.cms.tuned", "admm_cms.estimators.peaks"} <= modules
-    assert "admm_cms.estimators.bartlett" not in modules
-    assert set(sys.modules) == before
+@pytest.mark.parametrize(
+    ("labels", "is_mixed"),
+    [
+        (["admm_cms.nomp d98a53ffe61e", "admm_cms.nomp 359b38d25dec", "nomp as released"], False),
+        (["admm_cms.cms 0.1.0", "admm_cms.cms 95dfe6c007af", "cms as released", ""], False),
+        (["admm_cms.nomp 0.1.0", "nomp as released"], True),
+        (["admm_cms.nomp 0123456789ab", "nomp as released"], True),
+        (["admm_cms.cms 0.1.0", "admm_cms.cms r2-01234567"], True),
+        (["admm_cms.nomp d98a53ffe61e", "admm_cms.nomp r2-01234567"], True),
+        (["mine.nomp d98a53ffe61e", "mine.nomp 359b38d25dec"], True),
+    ],
+)
+def test_labels_of_earlier_releases_stand_for_their_revision(labels, is_mixed):
+    first = {f"{t.partition('.')[2]} as released": label(t, r) for t, (r, _) in RELEASED.items()}
+    codes = {"method": [first.get(code, code) for code in labels]}
+    assert bool(mixed_methods(SimpleNamespace(methods={"method": {}}), codes)) == is_mixed
+
+
+def test_a_built_in_records_its_revision_and_is_mixed_by_another(run, cli, out):
+    run()
+    assert set(load(out).code.values.flat) == {
+        f"admm_cms.bartlett {REVISIONS['admm_cms.bartlett']}"
+    }
+    codes = zarr.open_array(out / "results.zarr" / "code", mode="r+")
+    codes[..., 0] = "admm_cms.bartlett r0-01234567"
+    assert "bartlett (mixed)" in cli("status", out).out
+    assert "the code of bartlett has changed" in run("sweep.trials=7").err
+
+
+def test_a_built_in_without_a_revision_records_a_hash_of_its_source(monkeypatch):
+    monkeypatch.delitem(REVISIONS, "admm_cms.nomp")
+    part = Part("methods.nomp", "admm_cms.nomp", {}, Origin(()))
+    assert part.code == fingerprint("admm_cms", "nomp").digest
 
 
 def test_an_edited_method_is_marked_until_it_is_redone(run, cli, clean, out, write):
