@@ -9,7 +9,7 @@ from dataclasses import fields, replace
 import numpy as np
 
 from admm_cms import Capture, Estimate, Grid, InputError, NompSettings, Pose, diagnose, nomp
-from admm_cms.evaluation.diagnostics import misfit
+from admm_cms.evaluation.diagnostics import doubts
 from admm_cms.model.errors import require
 from cms_sweep.cli.arguments import Arguments, split
 from cms_sweep.cli.estimate_input import CAPTURE_KEYS, load_capture
@@ -145,7 +145,7 @@ def _running(method: Method, snapshot: int | None = None) -> Iterator[None]:
 def _remarks(method: Method, capture: Capture, grid: Grid, estimate: Estimate) -> list[str]:
     """The model that the method chose, and the reasons to doubt its estimate."""
     try:
-        warnings = misfit(capture, grid, estimate)
+        warnings = doubts(capture, grid, estimate)
     except InputError as error:
         warnings = [f"the estimate could not be checked: {error}"]
     if not estimate.converged:

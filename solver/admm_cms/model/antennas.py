@@ -18,6 +18,8 @@ NEARLY_EVEN = 1e-2
 """In wavelengths. An antenna may be this far from its place in a uniform line or panel."""
 SMALLEST_ARRAY, WIDEST_GAP = 0.02, 10.0
 """In wavelengths. Positions past these limits are taken to be in another unit than metres."""
+ROUND_GAP = 3.0
+"""In wavelengths. So are wider gaps of just 0.5 or 1, as wavelengths and indices give."""
 
 
 @lru_cache(maxsize=64)
@@ -69,20 +71,26 @@ def _check_distances(name: str, position_bytes: bytes, wavelength_m: float) -> N
             f"{name} has antennas {first} and {second} in one place (counted from 0): give each "
             "antenna its own position, and keep one polarisation"
         )
+    usual_m = float(np.median(gap_m))
+    limit = ROUND_GAP if round(usual_m, 6) in (0.5, 1) else WIDEST_GAP
     require(
-        gap_m.min() <= WIDEST_GAP * wavelength_m,
-        f"{name} has its closest antennas {gap_m.min():g} m apart, or "
-        f"{gap_m.min() / wavelength_m:.0f} wavelengths, and the limit is {WIDEST_GAP:g}: give it "
+        usual_m <= limit * wavelength_m,
+        f"{name} has neighbouring antennas {usual_m:g} m apart, or "
+        f"{usual_m / wavelength_m:.0f} wavelengths, and the limit is {limit:g}: give it "
         "in metres, not in millimetres, centimetres, wavelengths or spacings",
     )
 
 
-def has_spacing(position_m: Array, spacing_m: float) -> bool:
-    """Whether some antenna is this far from one of its nearest neighbours, to 1%."""
+def neighbour_gaps_m(position_m: Array, count: int = 1) -> Array:
+    """Antennas x count: each antenna's distances to its nearest neighbours."""
     from scipy.spatial import KDTree  # Slow to import.
 
-    distance_m, _ = KDTree(position_m).query(position_m, k=5)
-    return bool(np.isclose(distance_m, spacing_m, rtol=0.01).any())
+    return np.asarray(KDTree(position_m).query(position_m, k=count + 1)[0][:, 1:])
+
+
+def has_spacing(position_m: Array, spacing_m: float) -> bool:
+    """Whether some antenna is this far from one of its nearest neighbours, to 1%."""
+    return bool(np.isclose(neighbour_gaps_m(position_m, 4), spacing_m, rtol=0.01).any())
 
 
 class Layout(NamedTuple):

@@ -1,15 +1,19 @@
 """Signs that an estimate comes from a model that does not fit the capture."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from admm_cms.evaluation.diagnostics.lobes import ALIKE, likeness, places_of
 from admm_cms.evaluation.diagnostics.spectrum import spectrum
 from admm_cms.model.arrays import Array
 from admm_cms.model.capture import Capture
-from admm_cms.model.estimate import OPTIONAL_PER_PATH, Estimate
+from admm_cms.model.directions import unit_vectors
+from admm_cms.model.estimate import Estimate
 from admm_cms.model.fitting import BandFit, fit_paths
 from admm_cms.model.grid import Grid
+from admm_cms.model.parameters import parameters_of
 
 MOST_PATHS = 128
 """Only this many of the strongest paths are fitted."""
@@ -34,7 +38,7 @@ def misfit(capture: Capture, grid: Grid, estimate: Estimate) -> list[str]:
     """One warning with every sign of misfit that the estimate shows, or none."""
     bands = [replace(band, y=band.y / np.abs(band.y).max()) for band in capture.bands]
     capture = Capture(tuple(bands))
-    paths = _strongest(estimate)
+    paths = estimate.subset(slice(MOST_PATHS))
     fits = fit_paths(capture, paths)
     signs = [_cancelling(paths, fits), _apart_by_band(capture, paths, fits)]
     if estimate.profile is not None and len(paths):
@@ -51,12 +55,6 @@ def misfit(capture: Capture, grid: Grid, estimate: Estimate) -> list[str]:
     if not text:
         return []
     return [text + _ADVICE if estimate.model is None else text]
-
-
-def _strongest(estimate: Estimate) -> Estimate:
-    names = ("angle_deg", "delay_ns", "strength", *OPTIONAL_PER_PATH)
-    columns = {name: getattr(estimate, name) for name in names}
-    return replace(estimate, **{k: v[:MOST_PATHS] for k, v in columns.items() if v is not None})
 
 
 def _energies(fits: list[BandFit]) -> Array:
@@ -99,19 +97,35 @@ def _split(capture: Capture, paths: Estimate, fits: list[BandFit]) -> str | None
 
 
 def _cells_apart(capture: Capture, paths: Estimate) -> tuple[Array, Array]:
-    """Paths x paths: their distances in the finest resolution cells, of angle and of delay."""
-    wavelengths = max(band.spacing_wavelengths * band.n_antennas for band in capture.bands)
+    """Paths x paths: their distances in the finest resolution cells, of direction and of delay."""
+    direction = unit_vectors(paths.angle_deg, paths.elevation_deg)
+    shift = direction[:, None] - direction
+    squares = np.zeros((len(paths), len(paths)))
+    for band in capture.bands:
+        # On a uniform line, this is the square of its antennas times its spacing.
+        places, count = band.position_m / band.wavelength_m, band.n_antennas
+        width = 12 * count / max(count**2 - 1, 1) * places.T @ places
+        squares = np.maximum(squares, np.vecdot(shift @ width, shift))
     bandwidth_hz = max(band.subcarrier_spacing_hz * band.n_subcarriers for band in capture.bands)
-    angle = np.sin(np.radians(paths.angle_deg)) * wavelengths
     delay = paths.delay_ns * 1e-9 * bandwidth_hz
-    return np.abs(angle[:, None] - angle), np.abs(delay[:, None] - delay)
+    return np.sqrt(squares), np.abs(delay[:, None] - delay)
 
 
 def _near_endfire(capture: Capture, paths: Estimate) -> str | None:
-    """At half a wavelength's spacing, the two ends of the array's axis look alike."""
+    """At half a wavelength's spacing, the two ends of a line, a row or a column look alike."""
     assert paths.angle_std_deg is not None
-    could_flip = (np.abs(paths.angle_deg) + 3 * paths.angle_std_deg > 90) & (paths.strength > 0.1)
-    if not (capture.endfire_wraps and could_flip.any()):
+    axes = capture.view.axes
+    along = unit_vectors(paths.angle_deg, paths.elevation_deg) @ axes.T @ axes
+    sine = np.clip(np.linalg.norm(along, axis=1), 1e-12, 1)
+    std_deg = paths.angle_std_deg
+    if paths.elevation_deg is not None and paths.elevation_std_deg is not None:
+        std_deg = np.hypot(
+            std_deg * np.cos(np.radians(paths.elevation_deg)), paths.elevation_std_deg
+        )
+    could_flip = (np.degrees(np.arcsin(sine)) + 3 * std_deg > 90) & (paths.strength > 0.1)
+    for band in capture.bands:
+        could_flip &= likeness(places_of(band), 2 * along / sine[:, None]) >= ALIKE
+    if not could_flip.any():
         return None
     return f"the path at {_place(paths, int(could_flip.argmax()))} may come from the other endfire"
 
@@ -124,8 +138,9 @@ def _apart_by_band(capture: Capture, paths: Estimate, fits: list[BandFit]) -> st
     own /= own.max(axis=1, keepdims=True) + 1e-300
     leads = ((own[:, :, None] > 0.5) & (own[:, None, :] < 0.02)).any(axis=0)
     in_angle, in_delay = _cells_apart(capture, paths)
+    has_positions = any(band.antenna_position_m is not None for band in capture.bands)
     for is_in_line, cause in (
-        (in_delay < SAME, "so check antenna_spacing_m"),
+        (in_delay < SAME, f"so check antenna_{'position' if has_positions else 'spacing'}_m"),
         (in_angle < 2 * SAME, "whose clocks may differ"),
     ):
         pairs = np.argwhere(leads & leads.T & is_in_line)
@@ -138,21 +153,29 @@ def _apart_by_band(capture: Capture, paths: Estimate, fits: list[BandFit]) -> st
 def _off_the_grid(capture: Capture, grid: Grid, paths: Estimate) -> Estimate:
     """The paths, each moved by up to a cell to where it fits best: rounding is no misfit.
 
-    A path and two copies, nudged in angle and in delay, are fitted together. The share of the gain
+    A path and its copies, each nudged in one parameter, are fitted together. The share of the gain
     that a copy takes tells by how many nudges to move.
     """
-    start = position = np.array([paths.angle_deg, paths.delay_ns])
-    cell = np.array([[grid.angle_step_deg], [grid.delay_step_ns]])
-    nudge = cell / 10
+    moving = [parameter for parameter in parameters_of(paths) if parameter in capture.parameters]
+    start = position = np.array([getattr(paths, parameter.name) for parameter in moving])
+    cell = np.array([[getattr(grid, parameter.named("step"))] for parameter in moving])
+    least, greatest = np.array([[[p.least], [p.greatest]] for p in moving]).swapaxes(0, 1)
+
+    def at(values: Array) -> Estimate:
+        columns: dict[str, Any] = {p.name: row for p, row in zip(moving, values, strict=True)}
+        return Estimate(**columns)
+
     for _ in range(4):
-        copies = [position, position + nudge * [[1], [0]], position + nudge * [[0], [1]]]
-        fits = fit_paths(capture, Estimate(*np.hstack(copies)))
-        gains = np.vstack([fit.gains for fit in fits]).reshape(-1, 3, len(paths))
+        nudge = np.where(position + cell / 10 > greatest, -cell, cell) / 10
+        copies = [position + nudge * one[:, None] for one in np.eye(len(moving))]
+        fits = fit_paths(capture, at(np.hstack([position, *copies])))
+        gains = np.vstack([fit.gains for fit in fits]).reshape(-1, 1 + len(moving), len(paths))
         total = gains.sum(axis=1, keepdims=True)
         share = (gains[:, 1:] * total.conj()).real.sum(axis=0)
         share /= (np.abs(total) ** 2).sum(axis=0) + 1e-300
         position = np.clip(position + nudge * share, start - cell, start + cell)
-    return Estimate(*position)
+        position = np.clip(position, least, greatest)
+    return at(position)
 
 
 def _leftover(capture: Capture, grid: Grid, fits: list[BandFit], floor: float) -> str | None:
@@ -173,4 +196,7 @@ def _leftover(capture: Capture, grid: Grid, fits: list[BandFit], floor: float) -
 
 
 def _place(paths: Estimate, index: int) -> str:
-    return f"{paths.angle_deg[index]:.1f} degrees, {paths.delay_ns[index]:.1f} ns"
+    place = f"{paths.angle_deg[index]:.1f} degrees"
+    if paths.elevation_deg is not None:
+        place += f" (elevation {paths.elevation_deg[index]:.1f})"
+    return f"{place}, {paths.delay_ns[index]:.1f} ns"

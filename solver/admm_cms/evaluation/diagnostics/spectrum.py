@@ -1,10 +1,11 @@
-"""A band's power over angle and delay by FFT, which assumes nothing about its paths."""
+"""A band's power over direction and delay, which assumes nothing about its paths."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from admm_cms.evaluation.diagnostics.beams import Beams
 from admm_cms.model.arrays import Array
 from admm_cms.model.band import Band
 from admm_cms.model.grid import delay_period_ns
@@ -14,7 +15,7 @@ _MOST_SAMPLES = 2**21
 
 
 class Spectrum(NamedTuple):
-    """The highest power over angle at each delay, in steps of half a resolution cell."""
+    """The highest power over all directions at each delay, in steps of half a resolution cell."""
 
     power: Array
     period_ns: float
@@ -47,10 +48,13 @@ def spectrum(band: Band, snapshots: Array, *, tapered: bool) -> Spectrum:
     tones = np.arange(used[0], used[-1] + 1, max(1, np.gcd.reduce(np.diff(used))))
     pilots = band.unit_pilots[tones]
     window = np.where(pilots == 0, 0.0, np.hanning(tones.size + 2)[1:-1] if tapered else 1)
-    snapshots = snapshots[band.has_data][:: math.ceil(snapshots.size / _MOST_SAMPLES)]
+    beams = Beams(band)
+    stride = math.ceil(len(snapshots) * beams.count * band.n_subcarriers / _MOST_SAMPLES)
+    snapshots = snapshots[band.has_data][::stride]
     channel = snapshots[..., tones] * (window / np.where(pilots == 0, 1, pilots))
+    channel[:, ~band.has_antenna] = 0
     size = 2 * tones.size
-    power = np.mean(np.abs(np.fft.ifft2(channel, (band.n_antennas, size))) ** 2, axis=0)
+    power = np.mean(np.abs(np.fft.ifft(beams(channel), size)) ** 2, axis=0)
 
     # A cell of noise is a gamma variate. These are its median, and a bound on its tail.
     count, surprise = len(snapshots), math.log(power.size) + 12

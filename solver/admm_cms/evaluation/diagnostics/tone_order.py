@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from admm_cms.evaluation.diagnostics.beams import Beams
 from admm_cms.model.arrays import Array
 from admm_cms.model.band import Band
 
@@ -30,7 +31,8 @@ def is_in_fft_order(band: Band) -> bool:
     given = snapshots / np.abs(snapshots).max() * np.sign(band.pilots).conj()
     swapped = np.fft.fftshift(given, axes=-1)
     chance = 1.05 + 4 / math.sqrt(given.size)
-    gain = _sharpness(swapped) / _sharpness(given)
+    beams = Beams(band)
+    gain = _sharpness(swapped, beams) / _sharpness(given, beams)
     if not 1 / chance <= gain <= chance:
         return gain > 1
     weights = np.abs(band.unit_pilots)
@@ -38,9 +40,9 @@ def is_in_fft_order(band: Band) -> bool:
     return left > (_FAR_BETTER + chance - 1) * _unexplained(swapped, np.fft.fftshift(weights))
 
 
-def _sharpness(channel: Array) -> float:
-    n_antennas, n_tones = channel.shape[1:]
-    return float(np.sum(np.abs(np.fft.fft2(channel, (n_antennas, 2 * n_tones))) ** 4))
+def _sharpness(channel: Array, beams: Beams) -> float:
+    spectra = (np.fft.fft(beams(snapshot[None]), 2 * channel.shape[-1]) for snapshot in channel)
+    return float(sum(np.sum(np.abs(spectrum) ** 4) for spectrum in spectra))
 
 
 def _unexplained(channel: Array, weights: Array) -> float:
