@@ -221,6 +221,7 @@ def live_hashes():
         *(a.System(n_antennas=8), a.Pattern(), a.Pose(x_m=1), a.DenseMultipath(), a.Scoring()),
         *(a.FixedScene(), a.RandomScene(), a.PairScene(), a.CdlScene(), a.PathFile(file="a.csv")),
         *(a.Channel([10], [40], [1e-3]), a.Estimate([10], [40]), band, a.Capture([band])),
+        *(a.read_paths(record.DATA / "paths.csv"), a.read_paths(INPUTS / "links.csv")),
     ]
     values = {name: getattr(a, name) for name in a.__all__}
     values |= {f"{type(value).__name__}()": value for value in objects}

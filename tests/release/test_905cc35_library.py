@@ -5,9 +5,11 @@ import json
 import numpy as np
 import pytest
 from record import assert_still_binds, parameters
-from record_905cc35 import DATA, diagnoses, numbers, public
+from record_905cc35 import DATA, diagnoses, live_hashes, numbers, public
 
+import admm_cms
 from cms_sweep.config.compose import compose
+from cms_sweep.config.live_code import pack
 from cms_sweep.config.tree import flatten
 
 NUMBERS = json.loads((DATA / "numbers.json").read_text(encoding="utf-8"))
@@ -41,6 +43,16 @@ def test_released_calls_still_bind(name):
         assert member in [*dir(public(owner)), *getattr(public(owner), "__dataclass_fields__", ())]
     else:
         assert_still_binds(released, parameters(public(name)))
+
+
+def test_a_users_function_keeps_its_hash_whatever_it_uses_of_the_library():
+    now, released = live_hashes(), INTERFACE["live_hashes"]
+    assert {name: now[name] for name in released} == released
+
+
+def test_a_field_that_the_release_lacked_counts_in_that_hash_once_it_is_set():
+    digests = {pack(admm_cms.System(n_rows=n_rows), "scene").digest for n_rows in (1, 2, 3)}
+    assert len(digests) == 3
 
 
 @pytest.mark.parametrize("choice", INTERFACE["configs"])

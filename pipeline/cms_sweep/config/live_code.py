@@ -15,6 +15,7 @@ import cloudpickle
 import numpy as np
 
 from admm_cms import InputError
+from cms_sweep.config.released_names import released_parts
 from cms_sweep.config.source_code import fingerprint, is_own, module_file, short_hash
 
 
@@ -87,6 +88,8 @@ class _Walk:
 
     def _parts(self, value: Any) -> list[Any]:
         """What the behaviour of a composite depends on."""
+        if (parts := released_parts(value)) is not None:
+            return parts
         if isinstance(value, list | tuple):
             return list(value)
         if isinstance(value, dict):

@@ -5,7 +5,6 @@ object that it holds. Stores keep it, so neither a moved class nor a new field m
 """
 
 import inspect
-from dataclasses import MISSING, Field, fields
 from typing import Any
 
 import admm_cms
@@ -55,7 +54,10 @@ _MODULES = {
     "simulate": "simulation.trial",
     "write_capture": "formats.capture_file",
     "write_paths": "formats.path_writer",
+    "LinkSet": "simulation.scenes.links",
+    "PathList": "simulation.scenes.path_list",
 }
+"""Where each name was defined."""
 
 _FIELDS = {
     "AdmmSettings": "engine max_iterations alpha mu_epsilon rho mu_rho r_rho eps_abs eps_rel",
@@ -94,34 +96,49 @@ _FIELDS = {
         "carrier_hz subcarrier_spacing_hz n_antennas n_subcarriers antenna_spacing_m "
         "path_loss_exponent qam_order noise_density_dbm_hz noise_figure_db known_noise "
         "known_path_count n_snapshots wavefront beam_squint gain_error_db phase_error_deg "
-        "timing_offset_ns rx_pattern tx_pattern"
+        "timing_offset_ns rx_pattern tx_pattern bands"
     ),
     "Tolerance": "angle_deg delay_ns",
+    "BandPlan": (
+        "carrier_hz subcarrier_spacing_hz n_antennas n_subcarriers antenna_spacing_m "
+        "path_loss_exponent noise_figure_db"
+    ),
+    "LinkSet": (
+        "dense range_m names link angle_deg delay_ns carrier_hz gain source_range_m scoring notes"
+    ),
+    "PathList": "dense range_m angle_deg delay_ns carrier_hz gain source_range_m scoring",
 }
+"""What each object held. A later field counts only where it is not at its default."""
 
 
 def released_parts(value: Any) -> list[Any] | None:
-    """What to hash for a public function, class or object of the library, or else `None`."""
-    if inspect.isfunction(value) or inspect.isclass(value):
-        if not _is_public(value):
-            return None
-        module = _MODULES.get(value.__name__)
-        return [f"admm_cms.{module}" if module else "admm_cms", value.__name__]
-    if not (_is_public(type(value)) and type(value).__name__ in _FIELDS):
+    """What to hash for a function, class or object that the release had, or else `None`."""
+    is_definition = inspect.isfunction(value) or inspect.isclass(value)
+    definition = value if is_definition else type(value)
+    name = definition.__name__
+    if not _is_ours(definition):
         return None
-    released = _FIELDS[type(value).__name__].split()
-    state = {name: getattr(value, name) for name in released}
-    for field in fields(value):
-        if field.name not in released and field.init and not _is_default(value, field):
-            state[field.name] = getattr(value, field.name)
+    if is_definition:
+        return [f"admm_cms.{_MODULES[name]}" if name in _MODULES else "admm_cms", name]
+    if name not in _FIELDS:
+        return None
+    state = {field: getattr(value, field) for field in _FIELDS[name].split()}
+    for field, default in _defaults(definition).items():
+        if field not in state and repr(getattr(value, field)) != repr(default):
+            state[field] = getattr(value, field)
+    if isinstance(value, tuple):
+        return list(state.values())
     constructor, arguments, _, *rest = value.__reduce_ex__(4)
     return [constructor, arguments, state, *rest]
 
 
-def _is_public(owner: Any) -> bool:
-    return getattr(admm_cms, owner.__name__, None) is owner
+def _is_ours(definition: Any) -> bool:
+    """Whether it is public, or the class of something that a public call returns."""
+    if definition.__name__ in admm_cms.__all__:
+        return getattr(admm_cms, definition.__name__) is definition
+    return definition.__name__ in _FIELDS and definition.__module__.startswith("admm_cms.")
 
 
-def _is_default(value: Any, field: Field[Any]) -> bool:
-    default = field.default if field.default_factory is MISSING else field.default_factory()
-    return repr(getattr(value, field.name)) == repr(default)
+def _defaults(owner: Any) -> dict[str, Any]:
+    """Of each argument of a dataclass or named tuple."""
+    return {name: p.default for name, p in inspect.signature(owner).parameters.items()}
