@@ -10,6 +10,7 @@ import numpy as np
 
 from admm_cms import Capture, Estimate, Grid, InputError, NompSettings, Pose, diagnose, nomp
 from admm_cms.evaluation.diagnostics import doubts
+from admm_cms.model.capture import as_shown
 from admm_cms.model.errors import require
 from cms_sweep.cli.arguments import Arguments, split
 from cms_sweep.cli.estimate_input import CAPTURE_KEYS, load_capture
@@ -58,7 +59,7 @@ def main(arguments: list[str]) -> int:
         estimator: Callable[[Capture], Estimate] = method.estimator()
     for snapshot, part in _parts(capture, separately):
         with _running(method, snapshot):
-            estimate = checked(estimator(part))
+            estimate = as_shown(part, checked(estimator(part)))
         remarks[snapshot] = _remarks(method, part, grid, estimate)
         if pose is not None:
             remarks[snapshot] += position_warnings(estimate)

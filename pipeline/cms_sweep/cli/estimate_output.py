@@ -1,41 +1,43 @@
 """The table and the files that `admm-cms estimate` gives."""
 
+import inspect
 from pathlib import Path
 
 import numpy as np
 
 from admm_cms import Capture, Estimate, Grid, Pose, bartlett, locate
 from admm_cms.model.arrays import Array
-from admm_cms.model.estimate import OPTIONAL_PER_PATH
+from admm_cms.model.estimate import OPTIONAL_PER_PATH, PER_PATH
 from admm_cms.model.geometry import clock_error_ns
 from admm_cms.model.grid import drawable
 
 Columns = dict[str, Array]
+_COORDINATES = ("x_m", "y_m", "z_m")
 
 
 def table(estimates: dict[int | None, Estimate], pose: Pose | None) -> Columns:
-    """A row for each path. The keys are snapshots, or `None` for one estimate from all."""
-    extras = [
-        name
-        for name in OPTIONAL_PER_PATH
-        if any(getattr(estimate, name) is not None for estimate in estimates.values())
-    ]
-    parts = [_columns(estimate, number, extras, pose) for number, estimate in estimates.items()]
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    """A row for each path. The keys are snapshots, or `None` for one estimate from all.
+
+    A column that only some of the estimates have is NaN in the others' rows.
+    """
+    parts = [_columns(estimate, number, pose) for number, estimate in estimates.items()]
+    always = [name for name in PER_PATH if name not in OPTIONAL_PER_PATH]
+    names = [*always, "snapshot", *OPTIONAL_PER_PATH, *_COORDINATES, "role"]
+    return {
+        name: np.concatenate([part.get(name, part["strength"] * np.nan) for part in parts])
+        for name in names
+        if any(name in part for part in parts)
+    }
 
 
-def _columns(
-    estimate: Estimate, snapshot: int | None, extras: list[str], pose: Pose | None
-) -> Columns:
-    columns = {name: getattr(estimate, name) for name in ("angle_deg", "delay_ns", "strength")}
+def _columns(estimate: Estimate, snapshot: int | None, pose: Pose | None) -> Columns:
+    columns = estimate.columns()
     if snapshot is not None:
         columns["snapshot"] = np.full(len(estimate), snapshot)
-    given = {name: getattr(estimate, name) for name in extras}
-    for name, values in given.items():
-        columns[name] = np.full(len(estimate), np.nan) if values is None else values
     if pose is not None:
-        places = locate(estimate.angle_deg, estimate.delay_ns, pose, **given)
-        columns["x_m"], columns["y_m"] = places.T
+        taken = inspect.signature(locate).parameters
+        places = locate(pose=pose, **{name: columns[name] for name in columns if name in taken})
+        columns |= dict(zip(_COORDINATES, places.T, strict=False))
         roles = np.full(len(estimate), "scatterer", "T")
         roles[np.argsort(estimate.delay_ns, kind="stable")[:1]] = "user"
         columns["role"] = roles
@@ -98,4 +100,5 @@ def save_pictures(
     save_profiles(folder, profiles, **others)
     draw_profiles(profiles, folder)
     if pose is not None:
-        draw_positions(pose, columns["x_m"], columns["y_m"], columns["role"] == "user", folder)
+        x_m, y_m, is_user = columns["x_m"], columns["y_m"], columns["role"] == "user"
+        draw_positions(pose, x_m, y_m, is_user, folder, columns.get("z_m"))

@@ -5,6 +5,7 @@ from pathlib import Path
 from admm_cms import InputError, write_capture
 from admm_cms.formats.containers import load_variables
 from admm_cms.model.errors import require
+from admm_cms.model.parameters import values_of
 from cms_sweep.cli.arguments import split
 from cms_sweep.config.compose import compose
 from cms_sweep.config.overrides import key_of
@@ -50,8 +51,8 @@ def main(arguments: list[str]) -> int:
     with stdout_to_stderr():
         setup = Setup.from_config(job.at(settings), level, [], Origin(job.folders), {})
         capture, truth = setup.simulate(value, int(trial))
-    names = "angle_deg", "delay_ns", "gain", "range_m"
-    extra = {f"true_{n}": getattr(truth, n) for n in names if getattr(truth, n) is not None}
+    columns = values_of(truth) | {"gain": truth.gain}
+    extra = {f"true_{name}": values for name, values in columns.items()}
     given.path.parent.mkdir(parents=True, exist_ok=True)
     write_capture(given.path, setup.as_seen(capture), **extra)
     unit = "dBm" if level == "power_dbm" else "dB SNR"

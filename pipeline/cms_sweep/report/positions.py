@@ -11,8 +11,13 @@ from cms_sweep.report import canvas
 from cms_sweep.report.style import styled
 
 
-def draw_positions(pose: Pose, x_m: Array, y_m: Array, is_user: Array, folder: Path) -> None:
-    """Each place is numbered as its row of the table, and joined up as its path ran."""
+def draw_positions(
+    pose: Pose, x_m: Array, y_m: Array, is_user: Array, folder: Path, z_m: Array | None = None
+) -> None:
+    """Each place is numbered as its row of the table, and joined up as its path ran.
+
+    The map is seen from above. With `z_m`, each place is labelled with its height above the array.
+    """
     receiver, places = complex(pose.x_m, pose.y_m), x_m + 1j * y_m
     reach = np.abs(places - receiver).max(initial=1)
     broadside = receiver + polar(np.array([0, reach / 5]), np.array(pose.heading_deg))
@@ -23,7 +28,8 @@ def draw_positions(pose: Pose, x_m: Array, y_m: Array, is_user: Array, folder: P
         for number, place in enumerate(places, 1):
             route = np.array([*places[is_user], place, receiver])
             axes.plot(route.real, route.imag, color="0.75", linewidth=0.6)
-            axes.annotate(str(number), (place.real, place.imag), (5, 5), textcoords="offset points")
+            label = str(number) if z_m is None else f"{number} ({z_m[number - 1]:+.1f} m)"
+            axes.annotate(label, (place.real, place.imag), (5, 5), textcoords="offset points")
         axes.plot(broadside.real, broadside.imag, "k--", label="broadside")
         axes.plot(pose.x_m, pose.y_m, "ks", markersize=7, label="receiver")
         axes.plot(x_m[is_user], y_m[is_user], "*", color="#d55e00", markersize=13, label="user")

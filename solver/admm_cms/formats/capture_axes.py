@@ -59,7 +59,8 @@ def position_doubts(arrays: dict[str, Any], axes: Axes | None, is_matlab: bool) 
         )
     shape = stored[0].shape
     first = positions[0] if isinstance(positions, list) else positions
-    if is_matlab and len(shape) == 2 and shape[0] == shape[1] and shape[0] ** 2 in np.shape(first):
+    is_square = len(shape) == 2 and shape[0] == shape[1] and not stored[0].is_flat
+    if is_matlab and is_square and shape[0] ** 2 in np.shape(first):
         notes.append(
             "the order of the antennas in antenna_position_m is ambiguous: y's second antenna axis "
             "was taken to run fastest, but in MATLAB's reshape the first does, which would swap "

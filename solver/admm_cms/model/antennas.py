@@ -74,7 +74,7 @@ def _check_distances(name: str, position_bytes: bytes, wavelength_m: float) -> N
     usual_m = float(np.median(gap_m))
     limit = ROUND_GAP if round(usual_m, 6) in (0.5, 1) else WIDEST_GAP
     require(
-        usual_m <= limit * wavelength_m,
+        usual_m <= limit * wavelength_m or gap_m.min() <= wavelength_m,
         f"{name} has neighbouring antennas {usual_m:g} m apart, or "
         f"{usual_m / wavelength_m:.0f} wavelengths, and the limit is {limit:g}: give it "
         "in metres, not in millimetres, centimetres, wavelengths or spacings",
@@ -102,7 +102,7 @@ class Layout(NamedTuple):
         row_spacing_m: From one row to the next. It is 0 for a single row.
     """
 
-    index: Array
+    index: Array  # type: ignore[assignment]  # It hides a method of tuples.
     spacing_m: float
     row_spacing_m: float
 

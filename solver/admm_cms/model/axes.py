@@ -49,6 +49,8 @@ class AntennaAxes(NamedTuple):
 
     parts: tuple[_Part, ...]
     """Each has its size, which is above 1."""
+    is_flat: bool = True
+    """Whether the array has them all in one axis, which leaves no doubt about their order."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -138,7 +140,10 @@ class Axes:
     def antenna_axes(self, y: Array) -> AntennaAxes:
         """How `y` holds its antennas."""
         parts = (part._replace(size=size) for part, size in zip(*self._sized(y), strict=True))
-        return AntennaAxes(tuple(p for p in parts if p.name in ("antenna", None) and p.size != 1))
+        kept = tuple(part for part in parts if part.name in ("antenna", None) and part.size != 1)
+        homes = [axis for axis in self.parts if any(part.name == "antenna" for part in axis)]
+        is_flat = len(homes) == 1 and len(homes[0]) >= len(kept)
+        return AntennaAxes(kept, is_flat)
 
     def arrange(self, y: Array) -> Array:
         """`y` as bands x snapshots x antennas x subcarriers. Axes of one name become one."""

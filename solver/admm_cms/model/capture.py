@@ -15,6 +15,7 @@ from admm_cms.model.axes import Axes, antenna_axes, rows_per_band, split_bands
 from admm_cms.model.band import Band
 from admm_cms.model.directions import LEVEL_LINE, View, view_of
 from admm_cms.model.errors import InputError, require, require_range
+from admm_cms.model.estimate import Estimate
 from admm_cms.model.parameters import ANGLE, DELAY, ELEVATION, Parameter
 from admm_cms.model.position_tables import positions_per_band
 from admm_cms.model.tones import fft_index
@@ -191,6 +192,14 @@ class Capture:
     def endfire_wraps(self) -> bool:
         """Whether -90 and +90 degrees are one direction, as on a line at half a wavelength."""
         return not self.view.sees_elevation and all(map(_wraps_at_endfire, self.bands))
+
+
+def as_shown(capture: Capture, estimate: Estimate) -> Estimate:
+    """The estimate without what the capture cannot give: on a line, a direction is its cone."""
+    if estimate.elevation_deg is None or capture.view.sees_elevation:
+        return estimate
+    angle_deg, _ = capture.view.seen(estimate.angle_deg, estimate.elevation_deg)
+    return replace(estimate, angle_deg=angle_deg, elevation_deg=None, elevation_std_deg=None)
 
 
 def _wraps_at_endfire(band: Band) -> bool:

@@ -115,8 +115,13 @@ def _in_order(table: Array, stored: AntennaAxes) -> Iterator[Array]:
             yield np.moveaxis(table.T, 0, -1)[taken].reshape(-1, 3)
         elif table.shape[:-1] == (math.prod(shape),):
             by_rows, by_columns = (table.reshape(*shape, 3, order=order) for order in ("C", "F"))
-            is_by_columns = _is_a_grid(by_columns) and not _is_a_grid(by_rows)
-            yield (by_columns if is_by_columns else by_rows)[taken].reshape(-1, 3)
+            require(
+                stored.is_flat or _is_a_grid(by_rows) or not _is_a_grid(by_columns),
+                f"the order of the antennas in {NAME} is ambiguous: y's last antenna axis should "
+                "run fastest, but its first seems to, as in MATLAB's reshape. Give the positions "
+                f"as {' x '.join(map(str, shape))} x 3",
+            )
+            yield by_rows[taken].reshape(-1, 3)
 
 
 def _is_a_grid(table: Array) -> bool:

@@ -96,8 +96,9 @@ def _missing_extent(capture: Capture) -> list[str]:
 def _sparse_positions(capture: Capture) -> list[str]:
     for band in capture.bands:
         if band.antenna_position_m is not None and band.n_antennas > 1:
-            gap_m = np.median(neighbour_gaps_m(band.position_m))
-            if gap_m > SPARSE * band.wavelength_m:
+            gaps_m = neighbour_gaps_m(band.position_m)
+            gap_m = np.median(gaps_m)
+            if gap_m > SPARSE * band.wavelength_m and gaps_m.min() > 1.01 * band.wavelength_m:
                 return [
                     f"neighbouring antennas are {gap_m:.3g} m apart, or "
                     f"{gap_m / band.wavelength_m:.1f} wavelengths at {list_ghz([band.carrier_hz])}"
