@@ -48,6 +48,8 @@ nomp:
 tolerance:
   angle_deg: 1
   delay_ns: 1
+  elevation_deg: 1  # Where the array sees elevation.
+  range_m: null  # Paths are not matched on a parameter whose tolerance is null.
 
 impairments: {}
 metrics: {}

@@ -123,7 +123,7 @@ def _disk_line(plan: Plan, samples: list[Sample]) -> str:
     layout = manifest_of(plan).layout
     n_bytes = n_files = 0
     for name, (_, shape, chunk) in shapes(layout).items():
-        values = np.concatenate([sample.cells[name].ravel() for sample in samples])
+        values = np.concatenate([np.ravel(sample.cells.get(name, np.nan)) for sample in samples])
         bytes_per_value = 0.0
         if values.dtype.kind == "f":
             bytes_per_value = values.itemsize * float(np.isfinite(values).mean())

@@ -112,13 +112,16 @@ def _without_known_cells(batch: Finished, merged: Store, folder: Path) -> Finish
     """The batch without the cells that are already done, which must agree with it."""
     layout, cells = merged.layout, batch.cells
     status = cells["status"].copy()
+    peaks = [
+        f"peak_{p.name}" for p in layout.parameters if p.tolerance and f"peak_{p.name}" in cells
+    ]
     for block in np.unique(batch.trials // layout.block_trials).tolist():
-        known = merged.read(batch.point, block, ["success", "peak_angle_deg", "peak_delay_ns"])
+        known = merged.read(batch.point, block, ["success", *peaks])
         columns = np.flatnonzero(batch.trials // layout.block_trials == block)
         there = np.ix_(batch.methods, batch.trials[columns] % layout.block_trials)
         is_known = known["status"][there] == DONE
         differs = known["success"][there] != cells["success"][:, columns]
-        for name in "peak_angle_deg", "peak_delay_ns":
+        for name in peaks:
             strongest = known[name][there][..., 0], cells[name][:, columns, 0]
             differs |= ~np.isclose(*strongest, rtol=0, atol=_SAME_PEAK, equal_nan=True)
         for row, column in np.argwhere(differs & is_known & (status[:, columns] == DONE))[:1]:

@@ -83,11 +83,13 @@ def replay(
         raise
     block, column = divmod(position, layout.block_trials)
     cells = store.read(tuple(point), block)
-    say(_comparison(store, name, {key: cells[key][row, column] for key in _COMPARED}, values))
-    return Replayed(estimate, trial.truth, trial.capture, values)
+    compared = [*_COMPARED, *(f"peak_{parameter.name}" for parameter in layout.parameters)]
+    say(_comparison(store, name, {key: cells[key][row, column] for key in compared}, values))
+    named = {layout.names.get(key, key): value for key, value in values.items()}
+    return Replayed(estimate, trial.truth, trial.capture, named)
 
 
-_COMPARED = ("status", "error", "code", "success", "n_detected", "peak_angle_deg", "peak_delay_ns")
+_COMPARED = ("status", "error", "code", "success", "n_detected")
 
 
 def _indices(layout: Layout, where: Mapping[str, Any]) -> list[int]:
@@ -161,7 +163,7 @@ def _comparison(store: Store, name: str, stored: Values, values: Values) -> str:
     if stored["status"] != DONE:
         return "note: the sweep has no result for this cell"
     same = stored["success"] == values["success"] and stored["n_detected"] == values["n_detected"]
-    for key in "peak_angle_deg", "peak_delay_ns":
+    for key in (key for key in stored if key.startswith("peak_") and key in values):
         count = min(len(values[key]), int(values["n_detected"]))
         same = same and np.allclose(stored[key][:count], values[key][:count], atol=1e-3)
     note = "note: this is the stored result" if same else "warning: the stored result differs"

@@ -16,9 +16,10 @@ from admm_cms.estimators.robust import robust
 from admm_cms.estimators.sage import sage
 from admm_cms.evaluation.bounds import cramer_rao_bound
 from admm_cms.evaluation.diagnostics import diagnose
-from admm_cms.evaluation.matching import Tolerance, score
+from admm_cms.evaluation.matching import score
 from admm_cms.evaluation.metrics.channel_error import nmse
 from admm_cms.evaluation.metrics.set_distance import gospa
+from admm_cms.evaluation.tolerance import Tolerance
 from admm_cms.formats.capture_file import read_capture, write_capture
 from admm_cms.formats.path_file import PathFile
 from admm_cms.formats.path_list import read_paths

@@ -10,6 +10,7 @@ from admm_cms import InputError
 from admm_cms.model.arrays import Array
 from admm_cms.model.errors import require
 from cms_sweep.analysis.source import Block, Source, rows_of
+from cms_sweep.store import format_2
 from cms_sweep.store.manifest import Manifest
 from cms_sweep.store.variables import Cells
 
@@ -35,7 +36,11 @@ class DatasetSource(Source):
                 ds.sizes.get(name) == labels[name].size,
                 f"a trial is scored on all of its {name}s: leave the dimension {name} whole",
             )
-        missing = [name for name in _NEEDED if name not in ds]
+        needed = [*_NEEDED, *(f"{k}_{p.name}" for k in ("true", "peak") for p in layout.parameters)]
+        needed += [
+            p.named("error") for p in layout.parameters if p.is_required or manifest.version > 2
+        ]
+        missing = [layout.names[key] for key in needed if layout.names[key] not in ds]
         require(not missing, f"this dataset lacks {', '.join(missing)}: keep all its variables")
 
         stored = {name: _indices(ds, name, labels[name]) for name in ("method", *layout.dims)}
@@ -45,7 +50,8 @@ class DatasetSource(Source):
         rows = [stored["method"][i] for i in self._methods]
         indices = {name: stored[name] for name in layout.dims}
         super().__init__(manifest, rows, indices, self._numbers.size)
-        self._ds = ds[[name for name in layout.variables if name in ds]]
+        self._keys = {name: key for key, name in layout.names.items() if name in ds}
+        self._ds = ds[list(self._keys)]
 
     def blocks(self) -> Iterator[Block]:
         """Every point, in pieces of the store's own size. Points without trials are left out."""
@@ -65,20 +71,22 @@ class DatasetSource(Source):
         layout = self.manifest.layout
         cells = layout.blank(len(self.rows), self._numbers[trials].size)
         for name, array in part.compute().data_vars.items():
-            variable = layout.variables[str(name)]
+            key = self._keys[str(name)]
+            variable = layout.variables[key]
             dims = ["trial", variable.last] if variable.last else ["trial"]
             if variable.per_method:
                 dims = ["method", *dims]
             elif "method" in array.dims:  # `where` spreads the truth over the methods.
                 array = array.max("method")
-            cells[str(name)] = array.variable.set_dims(dims).values
+            cells[key] = array.variable.set_dims(dims).values
+        if self.manifest.version == 2 and layout.optional:
+            cells |= format_2.derived_variables(cells)
         return cells
 
 
 _NEEDED = (
     *("success", "n_detected", "n_found", "n_false", "seconds", "endfire_wraps", "peak_floor"),
-    *("angle_error_deg", "delay_error_ns", "position_error_m", "true_angle_deg", "true_delay_ns"),
-    *("peak_angle_deg", "peak_delay_ns", "peak_strength"),
+    *("position_error_m", "peak_strength"),
 )
 
 

@@ -10,7 +10,7 @@ from admm_cms import Tolerance
 from cms_sweep.analysis.dataset_source import DatasetSource
 from cms_sweep.analysis.error_sample import PERCENTS
 from cms_sweep.analysis.peak_hits import THRESHOLDS
-from cms_sweep.analysis.rescoring import Scoring
+from cms_sweep.analysis.rescoring import Criteria
 from cms_sweep.analysis.summary import Summary, all_methods_at, summarise
 from cms_sweep.console import say
 from cms_sweep.store.variables import units_of
@@ -20,7 +20,7 @@ def summarize(
     ds: xr.Dataset,
     *,
     threshold: float | None = None,
-    tolerance: Tolerance | Mapping[str, float] | None = None,
+    tolerance: Tolerance | Mapping[str, float | None] | None = None,
     methods: Sequence[str] | None = None,
 ) -> xr.Dataset:
     """The statistics of a sweep, with their 95% intervals.
@@ -28,7 +28,7 @@ def summarize(
     Args:
         ds: What `run` or `load` returned. Methods, points and trials may have been selected.
         threshold: Score the stored peaks again at this threshold, without solving.
-        tolerance: Score them again with another `angle_deg`, `delay_ns` or both.
+        tolerance: Score them again with other tolerances, such as `{"delay_ns": 0.5}`.
         methods: The methods to keep, in this order.
 
     Returns:
@@ -37,7 +37,7 @@ def summarize(
         `versus`; the ROC, along `roc_threshold`; and the errors' percentiles, along `percent`.
         docs/results.md defines them all.
     """
-    summary = summary_of(ds, Scoring.of(threshold, tolerance), methods)
+    summary = summary_of(ds, Criteria.of(threshold, tolerance), methods)
     result = xr.Dataset(_variables(summary), _coordinates(summary, ds))
     result.attrs["notes"] = "\n".join(summary.notes)
     for name, variable in result.variables.items():
@@ -52,9 +52,9 @@ def summarize(
     return result.isel({"method": 0, "versus": 0})
 
 
-def summary_of(ds: xr.Dataset, scoring: Scoring, methods: Sequence[str] | None) -> Summary:
+def summary_of(ds: xr.Dataset, criteria: Criteria, methods: Sequence[str] | None) -> Summary:
     """Summarise a dataset, and say what a reader must know."""
-    summary = summarise(DatasetSource(ds, methods), scoring)
+    summary = summarise(DatasetSource(ds, methods), criteria)
     for note in summary.notes:
         say(f"note: {note}")
     return summary

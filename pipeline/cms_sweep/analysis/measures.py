@@ -1,10 +1,12 @@
 """What the columns of a summary mean, in the words of its tables and figures."""
 
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 from admm_cms.evaluation.metrics import METRICS
-from cms_sweep.store.layout import Layout
-from cms_sweep.store.variables import units_of
+from admm_cms.model.parameters import PARAMETERS, Parameter
+from cms_sweep.store.layout import GIVING_WAY, Layout
+from cms_sweep.store.variables import metric_key, units_of
 
 
 class Measure(NamedTuple):
@@ -15,6 +17,7 @@ class Measure(NamedTuple):
         scale: The axis that suits it.
         covers: Which targets it is taken over, if not all.
         bound: The end of the names of its bound and floor columns.
+        share: The column that says what share of those targets have a value, if not all need to.
     """
 
     stem: str
@@ -23,6 +26,7 @@ class Measure(NamedTuple):
     scale: Literal["probability", "linear", "log"]
     covers: Literal["matched", "found"] | None = None
     bound: str | None = None
+    share: str | None = None
 
     @property
     def name(self) -> str:
@@ -40,24 +44,66 @@ class Measure(NamedTuple):
         return f"{self.stem}_high{self.unit}"
 
 
-def _of_errors(kind: str, unit: str, words: str) -> list[Measure]:
-    title, bound = kind.capitalize(), None if kind == "position" else kind + unit
-    measures = [
-        Measure(f"{kind}_rmse", unit, f"{title} RMSE ({words})", "log", "matched", bound),
-        Measure(f"{kind}_median", unit, f"Median {kind} error ({words})", "log", "matched"),
-        Measure(f"{kind}_p90", unit, f"{title} error, 90th percentile ({words})", "log", "matched"),
-    ]
-    if bound:
-        found = f"{title} RMSE of found paths ({words})"
-        measures.append(Measure(f"found_{kind}_rmse", unit, found, "log", "found", bound))
-    return measures
+class ErrorKind(NamedTuple):
+    """The errors in one parameter, or in position.
 
+    Attributes:
+        stored: Names its variables in the cells.
+        shown: Names its columns and figures. It differs where a user has one of those names.
+    """
+
+    stored: Parameter
+    shown: Parameter
+
+    @property
+    def variable(self) -> str:
+        """Where the cells hold the errors."""
+        return self.stored.named("error")
+
+    @property
+    def has_bound(self) -> bool:
+        """Whether it has bounds, a grid floor and a tolerance, as all but position do."""
+        return self.stored is not POSITION
+
+    @property
+    def share(self) -> str | None:
+        """The column of the share of matched targets that have an error, if that can be below 1."""
+        return None if self.stored.is_required else f"{self.shown.stem}_measured"
+
+    def measures(self) -> list[Measure]:
+        """Its RMSE first, and then its other columns that can be drawn."""
+        shown = self.shown
+        stem, unit, words, title = shown.stem, f"_{shown.unit}", shown.unit_text, shown.title
+        bound, first = shown.name if self.has_bound else None, title.capitalize()
+        rows: list[tuple[str, str, Literal["matched", "found"], str | None]] = [
+            (f"{stem}_rmse", f"{first} RMSE", "matched", bound),
+            (f"{stem}_median", f"Median {title} error", "matched", None),
+            (f"{stem}_p90", f"{first} error, 90th percentile", "matched", None),
+        ]
+        if bound:
+            rows.append((f"found_{stem}_rmse", f"{first} RMSE of found paths", "found", bound))
+        return [
+            Measure(name, unit, f"{text} ({words})", "log", covers, end, self.share)
+            for name, text, covers, end in rows
+        ]
+
+    def names(self) -> set[str]:
+        """All its columns and figures."""
+        stem, name = self.shown.stem, self.shown.name
+        return {
+            *(column for m in self.measures() for column in (m.name, m.low, m.high)),
+            *(f"{start}_{name}" for start in ("crb", "all_bands_crb", "floor", "tolerance")),
+            *(f"{stem}_rmse_ratio{end}" for end in ("", "_low", "_high")),
+            *(f"{stem}_measured", self.shown.named("percentile"), f"{stem}_cdf", f"rmse_{stem}"),
+        }
+
+
+POSITION = Parameter("position", "m", "position", "m", is_required=True)
+_IN_EVERY_SWEEP = [ErrorKind(p, p) for p in (*PARAMETERS, POSITION) if p.is_required]
 
 BUILT_IN = (
     Measure("srp", "", "Successful recovery probability", "probability"),
-    *_of_errors("angle", "_deg", "degrees"),
-    *_of_errors("delay", "_ns", "ns"),
-    *_of_errors("position", "_m", "m"),
+    *(measure for kind in _IN_EVERY_SWEEP for measure in kind.measures()),
     Measure("detection_probability", "", "Detection probability", "probability"),
     Measure("false_paths", "", "False paths per trial", "linear"),
     Measure("position_error", "_m", "Mean position error (m)", "log"),
@@ -80,26 +126,46 @@ _TAKEN = {
 }
 
 
+def error_kinds(layout: Layout) -> list[ErrorKind]:
+    """Those of every sweep, then those of this one's optional parameters."""
+    own = _own_measures(layout).values()
+    taken = {*layout.dims, *(column for m in own for column in (m.name, m.low, m.high))}
+    kinds = list(_IN_EVERY_SWEEP)
+    for parameter in layout.parameters:
+        if not parameter.is_required:
+            kind = ErrorKind(parameter, parameter)
+            while kind.names() & taken:
+                kind = ErrorKind(parameter, replace(parameter, stem=GIVING_WAY + kind.shown.stem))
+            kinds.append(kind)
+    return kinds
+
+
 def averaged(layout: Layout) -> dict[str, Measure]:
-    """For each stored metric, the library's or a user's, the measure of its mean."""
+    """For each metric in the cells, the library's or a user's, the measure of its mean."""
     known = {measure.name: measure for measure in BUILT_IN}
     measures = {}
     for metric in METRICS:
         for name, quantity in metric.quantities.items():
-            own = Measure(name, "", _with_unit(quantity.long_name, quantity.units), "linear")
-            measures[name] = known.get(name, own)
+            title = _with_unit(quantity.long_name, quantity.units)
+            measures[name] = known.get(name, Measure(layout.names[name], "", title, "linear"))
+    return measures | _own_measures(layout)
+
+
+def _own_measures(layout: Layout) -> dict[str, Measure]:
+    measures = {}
     for name in layout.metrics:
         stem = f"metric_{name}" if name in _TAKEN else name
         unit = units_of(name)
         words = name.removesuffix(f"_{unit.lower()[:3]}").replace("_", " ").strip()
         title = _with_unit(words[:1].upper() + words[1:], unit)
-        measures[name] = Measure(stem, "", title, "linear")
+        measures[metric_key(name)] = Measure(stem, "", title, "linear")
     return measures
 
 
 def measures_of(layout: Layout) -> dict[str, Measure]:
     """All measures of a sweep, by the name of their column."""
-    return {measure.name: measure for measure in (*BUILT_IN, *averaged(layout).values())}
+    of_errors = [measure for kind in error_kinds(layout) for measure in kind.measures()]
+    return {m.name: m for m in (*BUILT_IN, *of_errors, *averaged(layout).values())}
 
 
 def _with_unit(title: str, unit: str) -> str:

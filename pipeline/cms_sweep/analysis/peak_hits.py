@@ -3,8 +3,9 @@
 import numpy as np
 
 from admm_cms import Tolerance
-from admm_cms.evaluation.matching import ROUNDING, angle_difference
+from admm_cms.evaluation.tolerance import in_tolerances, is_within
 from admm_cms.model.arrays import Array
+from admm_cms.model.parameters import PARAMETERS, Parameter
 from cms_sweep.store.variables import DONE, Cells
 
 THRESHOLDS = np.concatenate([[0.001, 0.002, 0.005], np.arange(1, 100) / 100])
@@ -13,9 +14,9 @@ THRESHOLDS = np.concatenate([[0.001, 0.002, 0.005], np.arange(1, 100) / 100])
 
 def peak_hits(cells: Cells, tolerance: Tolerance) -> Array:
     """Methods x trials x peaks: whether a peak finds one more target than the stronger ones do."""
-    claims = np.zeros(cells["peak_strength"].shape, int)
+    claims, parameters = np.zeros(cells["peak_strength"].shape, int), parameters_in(cells)
     for target in range(cells["true_delay_ns"].shape[-1]):
-        near = _near(cells, tolerance, (slice(None), slice(None)), np.s_[:, target, None])
+        near = _near(cells, parameters, tolerance, np.s_[:, :], np.s_[:, target, None])
         claims += near & (near.cumsum(axis=-1) == 1)
     hits = claims > 0
 
@@ -23,7 +24,7 @@ def peak_hits(cells: Cells, tolerance: Tolerance) -> Array:
     for row, trial in np.argwhere((claims > 1).any(axis=-1)).tolist():
         from scipy.optimize import linear_sum_assignment  # Slow to import.
 
-        near = _near(cells, tolerance, (row, trial), np.s_[trial, :, None])
+        near = _near(cells, parameters, tolerance, (row, trial), np.s_[trial, :, None])
         preference = np.arange(near.shape[-1], 0, -1)
         targets, peaks = linear_sum_assignment(near * preference, maximize=True)
         hits[row, trial] = False
@@ -31,30 +32,45 @@ def peak_hits(cells: Cells, tolerance: Tolerance) -> Array:
     return hits
 
 
-def _near(cells: Cells, tolerance: Tolerance, peaks: tuple, targets: tuple) -> Array:
+def parameters_in(cells: Cells) -> list[Parameter]:
+    """The parameters that some true path of a block has. The required ones are always there."""
+    return [
+        parameter
+        for parameter in PARAMETERS
+        if parameter.is_required
+        or (
+            parameter.named("error") in cells
+            and not np.isnan(cells[f"true_{parameter.name}"]).all()
+        )
+    ]
+
+
+def _columns(cells: Cells, kind: str, index: tuple, parameters: list[Parameter]) -> Cells:
+    return {p.name: cells[f"{kind}_{p.name}"][index] for p in parameters}
+
+
+def _near(
+    cells: Cells, parameters: list[Parameter], tolerance: Tolerance, peaks: tuple, targets: tuple
+) -> Array:
     """Whether these peaks are within the tolerance of these targets, which broadcast."""
     wraps = cells["endfire_wraps"][targets[0], None] == 1
-    angle = angle_difference(
-        cells["peak_angle_deg"][peaks], cells["true_angle_deg"][targets], wraps
-    )
-    delay = cells["peak_delay_ns"][peaks] - cells["true_delay_ns"][targets]
-    scaled = np.maximum(np.abs(angle) / tolerance.angle_deg, np.abs(delay) / tolerance.delay_ns)
-    return scaled <= 1 + ROUNDING
+    values = _columns(cells, "peak", peaks, parameters)
+    true_values = _columns(cells, "true", targets, parameters)
+    return is_within(in_tolerances(values, true_values, tolerance, wraps))
 
 
 def crowded_trials(cells: Cells, tolerance: Tolerance) -> Array:
     """Where two targets are so close that least squares may not pair each with its own hit.
 
-    A hit costs at most 2. Past 2.5 tolerances, a swap costs more than 1.5 squared.
+    With n parameters, a hit costs at most n. Past 1 + root n tolerances, a swap costs more.
     """
-    angles, delays = cells["true_angle_deg"], cells["true_delay_ns"]
-    wraps = cells["endfire_wraps"][:, None] == 1
-    crowded = np.zeros(len(angles), bool)
-    for target in range(1, angles.shape[-1]):
-        angle = np.abs(angle_difference(angles[:, :target], angles[:, target, None], wraps))
-        delay = np.abs(delays[:, :target] - delays[:, target, None])
-        close = (angle < 2.5 * tolerance.angle_deg) & (delay < 2.5 * tolerance.delay_ns)
-        crowded |= close.any(axis=-1)
+    parameters, wraps = parameters_in(cells), cells["endfire_wraps"][:, None] == 1
+    crowded = np.zeros(len(wraps), bool)
+    for target in range(1, cells["true_delay_ns"].shape[-1]):
+        earlier = _columns(cells, "true", np.s_[:, :target], parameters)
+        this = _columns(cells, "true", np.s_[:, target, None], parameters)
+        sizes = in_tolerances(earlier, this, tolerance, wraps)
+        crowded |= (sizes.max(axis=0) < 1.1 + np.sqrt(len(sizes))).any(axis=-1)
     return crowded
 
 

@@ -4,38 +4,43 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from numbers import Real
-from typing import Any, NamedTuple
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
 from admm_cms import Tolerance, score
 from admm_cms.estimators.peaks import check_threshold
-from admm_cms.evaluation.matching import ROUNDING, Score, found_errors
+from admm_cms.evaluation.matching import Score, found_errors
 from admm_cms.evaluation.metrics import set_distance
+from admm_cms.evaluation.tolerance import in_tolerances, is_within
 from admm_cms.model.arrays import Array
 from admm_cms.model.errors import require
-from cms_sweep.analysis.peak_hits import THRESHOLDS, crowded_trials, peak_hits
+from admm_cms.model.estimate import PER_PATH
+from admm_cms.model.parameters import OPTIONAL, PARAMETERS, Parameter
+from cms_sweep.analysis.peak_hits import THRESHOLDS, crowded_trials, parameters_in, peak_hits
 from cms_sweep.config.schema import parse
 from cms_sweep.store.variables import DONE, Cells, record
 
 GOSPA = tuple(set_distance.QUANTITIES)
-FOUND_ERRORS = "found_angle_error_deg", "found_delay_error_ns"
+_Packed = tuple[tuple[str, ...], bytes]
+"""The names of some paths' columns, and their values."""
 
 
 @dataclass(frozen=True)
-class Scoring:
+class Criteria:
     """How trials are judged. By default, that is as in their run.
 
     Attributes:
         threshold: The peak threshold of every method that takes one.
-        tolerance: New values for `angle_deg`, `delay_ns` or both, at every point.
+        tolerance: New values for some fields of `Tolerance`, at every point.
     """
 
     threshold: float | None = None
-    tolerance: Mapping[str, float] = field(default_factory=dict)
+    tolerance: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, threshold: Any, tolerance: Any) -> "Scoring":
+    def of(cls, threshold: Any, tolerance: Any) -> "Criteria":
         """Check what a user gave. The tolerance is a `Tolerance`, a mapping of parts or None."""
         if threshold is not None:
             is_number = isinstance(threshold, Real)
@@ -50,24 +55,12 @@ class Scoring:
         return cls(threshold, {name: getattr(checked, name) for name in given})
 
 
-class _Paths(NamedTuple):
-    angle_deg: Array
-    delay_ns: Array
-    range_m: Array | None = None
-    angle_std_deg: Array | None = None
-    delay_std_ns: Array | None = None
-    range_std_m: Array | None = None
-
-
-_TRUE_FIELDS = _Paths._fields[:3]
-
-
 class Rescorer:
-    """One block of cells under a scoring.
+    """One block of cells under some criteria.
 
     Args:
         cells: The block.
-        scoring: What is to change.
+        criteria: What is to change.
         stored: The tolerance that the cells were scored with.
         thresholds: The one that each method ran with, or NaN for a method that takes none.
 
@@ -79,16 +72,29 @@ class Rescorer:
     """
 
     def __init__(
-        self, cells: Cells, scoring: Scoring, stored: Tolerance, thresholds: Array
+        self, cells: Cells, criteria: Criteria, stored: Tolerance, thresholds: Array
     ) -> None:
-        self._cells, self._threshold, self._thresholds = cells, scoring.threshold, thresholds
-        self.tolerance = replace(stored, **scoring.tolerance)
-        self._same_tolerance = self.tolerance == stored
+        self._cells, self._threshold, self._thresholds = cells, criteria.threshold, thresholds
+        self.tolerance = replace(stored, **criteria.tolerance)
+        self._parameters = parameters_in(cells)
+        self._same_tolerance = all(
+            getattr(self.tolerance, p.name) == getattr(stored, p.name) for p in self._parameters
+        )
+        self._peak_columns = [n for n in PER_PATH if f"peak_{n}" in cells and n != "strength"]
         self._done = cells["status"] == DONE
         self._n_stored = (~np.isnan(cells["peak_strength"])).sum(axis=-1)
         self.n_targets = (~np.isnan(cells["true_delay_ns"])).sum(axis=-1)
         self.adjustable = self._done & ~np.isnan(cells["peak_floor"])
         self.opaque = self._done & ~self.adjustable & ~np.isnan(thresholds)[:, None]
+
+    def lacking(self) -> list[tuple[int, Parameter]]:
+        """The methods whose peaks lack a parameter that paths are to be matched on."""
+        cells, lacking = self._cells, []
+        for parameter in self.tolerance.matched_on(p for p in self._parameters if p in OPTIONAL):
+            peak, true = (cells[f"{kind}_{parameter.name}"][..., 0] for kind in ("peak", "true"))
+            lacks = self._done & (self._n_stored > 0) & np.isnan(peak) & ~np.isnan(true)
+            lacking += [(row, parameter) for row in np.flatnonzero(lacks.any(axis=1)).tolist()]
+        return lacking
 
     @cached_property
     def hits(self) -> Array:
@@ -96,7 +102,7 @@ class Rescorer:
         return peak_hits(self._cells, self.tolerance)
 
     def scores(self) -> Cells:
-        """The fields of `Score`, `GOSPA` and `FOUND_ERRORS`: NaN where the peaks cannot decide.
+        """All of `Score`, `GOSPA`, and each `found_` error: NaN where the peaks cannot decide.
 
         `undecided` marks those cells, and `recut` the cells that now have other paths.
         """
@@ -105,9 +111,10 @@ class Rescorer:
         changed = self._done & (recut | (not self._same_tolerance))
         undecided = unknown | (changed & too_many)
 
-        marks = {name: np.array(cells[name], float) for name in (*Score._fields, *GOSPA)}
+        names = *Score._fields, *(parameter.named("error") for parameter in OPTIONAL), *GOSPA
+        marks = {name: np.array(cells[name], float) for name in names if name in cells}
         for cell in _cells_where(changed & ~undecided):
-            record(marks, cell, self._measure(score, cell, count[cell])._asdict())
+            record(marks, cell, self._measure(score, cell, count[cell]).by_name())
         # The first release stored no GOSPA.
         lacking = changed | (self._done & np.isnan(marks["gospa"]))
         for cell in _cells_where(lacking & ~too_many & ~undecided):
@@ -138,15 +145,16 @@ class Rescorer:
 
     def _found_errors(self, marks: Cells, count: Array, decided: Array) -> Cells:
         """The errors within the tolerance. Few cells need a pairing other than the score's."""
-        angle, delay = marks["angle_error_deg"], marks["delay_error_ns"]
-        near_angle = np.abs(angle) / self.tolerance.angle_deg <= 1 + ROUNDING
-        near = near_angle & (np.abs(delay) / self.tolerance.delay_ns <= 1 + ROUNDING)
-        found = dict(zip(FOUND_ERRORS, np.where(near, [angle, delay], np.nan), strict=True))
+        cells, parameters = self._cells, self._parameters
+        errors = {p.name: marks[p.named("error")] for p in parameters}
+        zeros = {p.name: np.where(np.isnan(cells[f"true_{p.name}"]), np.nan, 0) for p in parameters}
+        near = is_within(in_tolerances(errors, zeros, self.tolerance, False))
+        names = [p.named("error") for p in PARAMETERS if p.named("error") in marks]
+        found = {name: np.where(near, marks[name], np.nan) for name in names}
         stored = count <= self._n_stored
         for cell in _cells_where(decided & stored & (near.sum(axis=-1) < marks["n_found"])):
-            errors = self._measure(found_errors, cell, count[cell])
-            record(found, cell, dict(zip(FOUND_ERRORS, errors, strict=True)))
-        return found
+            record(found, cell, self._measure(found_errors, cell, count[cell]))
+        return {f"found_{name}": values for name, values in found.items()}
 
     def success_by_threshold(self) -> Array:
         """Methods x trials x `THRESHOLDS`, for the adjustable cells.
@@ -173,10 +181,11 @@ class Rescorer:
     def _measure(self, function: Callable[..., Any], cell: tuple[int, int], count: int) -> Any:
         """A function like `score`, of a cell's strongest peaks and its targets."""
         cells, trial = self._cells, cell[1]
-        peaks = [cells[f"peak_{name}"][cell][:count] for name in _Paths._fields]
-        truth = [cells[f"true_{name}"][trial, : self.n_targets[trial]] for name in _TRUE_FIELDS]
-        packed = [np.array(paths, float).tobytes() for paths in (peaks, truth)]
-        return _remembered(function, *packed, self.tolerance, bool(cells["endfire_wraps"][trial]))
+        peaks = {name: cells[f"peak_{name}"][cell][:count] for name in self._peak_columns}
+        n_targets = self.n_targets[trial]
+        truth = {p.name: cells[f"true_{p.name}"][trial, :n_targets] for p in self._parameters}
+        wraps = bool(cells["endfire_wraps"][trial])
+        return _remembered(function, _pack(peaks), _pack(truth), self.tolerance, wraps)
 
 
 def _cells_where(mask: Array) -> list[tuple[int, int]]:
@@ -185,14 +194,18 @@ def _cells_where(mask: Array) -> list[tuple[int, int]]:
 
 @lru_cache(maxsize=4096)
 def _remembered(
-    function: Callable[..., Any], peaks: bytes, truth: bytes, tolerance: Tolerance, wraps: bool
+    function: Callable[..., Any], peaks: _Packed, truth: _Packed, tolerance: Tolerance, wraps: bool
 ) -> Any:
     """On a grid, many trials find the very same peaks."""
-    estimate, targets = _unpack(peaks, len(_Paths._fields)), _unpack(truth, len(_TRUE_FIELDS))
-    return function(estimate, targets, tolerance=tolerance, endfire_wraps=wraps)
+    return function(_unpack(peaks), _unpack(truth), tolerance=tolerance, endfire_wraps=wraps)
 
 
-def _unpack(data: bytes, n_fields: int) -> _Paths:
-    """A field that a method does not give is stored as NaN."""
-    angle_deg, delay_ns, *further = np.frombuffer(data).reshape(n_fields, -1)
-    return _Paths(angle_deg, delay_ns, *(None if np.isnan(v).any() else v for v in further))
+def _pack(columns: Cells) -> _Packed:
+    return tuple(columns), np.array(list(columns.values()), float).tobytes()
+
+
+def _unpack(packed: _Packed) -> SimpleNamespace:
+    """A column that the paths do not have is stored as NaN."""
+    names, data = packed
+    columns = zip(names, np.frombuffer(data).reshape(len(names), -1), strict=True)
+    return SimpleNamespace(**{name: v for name, v in columns if not np.isnan(v).any()})

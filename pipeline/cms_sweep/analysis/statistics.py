@@ -1,6 +1,6 @@
 """One point's figures of merit, for each method and for each pair of methods."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +13,10 @@ from cms_sweep.analysis.intervals import (
     resampled_ratio,
     wilson,
 )
-from cms_sweep.analysis.measures import Measure
-from cms_sweep.analysis.tally import REFERENCES, SHARED_BOUNDS, Tally
+from cms_sweep.analysis.measures import ErrorKind, Measure
+from cms_sweep.analysis.tally import Tally
 
 Columns = dict[str, Array]
-_ERRORS = {"angle": "_deg", "delay": "_ns", "position": "_m"}
 
 
 class Statistics(NamedTuple):
@@ -69,7 +68,8 @@ def statistics(tally: Tally, settings: Columns, metrics: Mapping[str, Measure]) 
     """All that is known of a point. `settings` are the columns that say how it was scored."""
     total = _Totals(tally)
     rmse = {
-        kind: total.mean(f"{kind}_error{unit}", "matched").root() for kind, unit in _ERRORS.items()
+        kind: total.mean(("squares", kind.variable), ("errors", kind.variable)).root()
+        for kind in tally.kinds
     }
     means = {
         name: total.mean(("sum", name), ("count", name), ("unknown", name)) for name in metrics
@@ -78,14 +78,17 @@ def statistics(tally: Tally, settings: Columns, metrics: Mapping[str, Measure]) 
     curves = _curves(tally, total)
 
     own = _recovery(total, rmse) | settings
-    for name in SHARED_BOUNDS:
-        own[name] = np.sqrt(ratio(total[name], total["targets"]))
-    for kind, unit in _ERRORS.items():
-        if kind != "position":
-            found = total.mean(f"found_{kind}_error{unit}", "found_pairs").root()
-            own |= found.columns(f"found_{kind}_rmse", unit)
-        own[f"{kind}_median{unit}"] = curves[f"{kind}_percentile{unit}"][:, 50]
-        own[f"{kind}_p90{unit}"] = curves[f"{kind}_percentile{unit}"][:, 90]
+    own |= _references(total, tally.kinds, "all_bands_crb")
+    for kind in tally.kinds:
+        shown, variable = kind.shown, kind.variable
+        if kind.has_bound:
+            found = total.mean(("found_squares", variable), ("found_errors", variable)).root()
+            own |= found.columns(f"found_{shown.stem}_rmse", f"_{shown.unit}")
+        own[shown.named("median")] = curves[shown.named("percentile")][:, 50]
+        own[shown.named("p90")] = curves[shown.named("percentile")][:, 90]
+        if kind.share:
+            share = ratio(total["errors", variable], own["matched"])
+            own[kind.share] = np.where(total["given", variable] > 0, share, np.nan)
     for name, measure in metrics.items():
         own |= means[name].columns(measure.stem)
     with np.errstate(divide="ignore"):
@@ -93,30 +96,50 @@ def statistics(tally: Tally, settings: Columns, metrics: Mapping[str, Measure]) 
             own[f"nmse{end}_db"] = 10 * np.log10(own[f"nmse{end}"])
     beaten_by = (pairs["gospa_difference_low"] > 0).sum(axis=1)
     own["rank"] = np.where(np.isnan(own["gospa_low"]), np.nan, 1 + beaten_by)
-    return Statistics(own, pairs, curves)
+    return Statistics(*(_optional_last(c, tally.kinds) for c in (own, pairs, curves)))
 
 
-def _recovery(total: _Totals, rmse: dict[str, _Mean]) -> Columns:
+def _optional_last(columns: Columns, kinds: Sequence[ErrorKind]) -> Columns:
+    """The columns that every sweep has keep their places, whatever else it has."""
+    last = [kind.names() for kind in kinds if not kind.stored.is_required]
+    order = sorted(columns, key=lambda name: [name in names for names in reversed(last)])
+    return {name: columns[name] for name in order}
+
+
+def _references(total: _Totals, kinds: Sequence[ErrorKind], word: str) -> Columns:
+    """The root mean square of each parameter's `crb`, `all_bands_crb` or `floor`."""
+    columns = {}
+    for kind in (kind for kind in kinds if kind.has_bound):
+        variable = kind.variable
+        mean = ratio(total[word, variable], total["finite", variable])
+        if word == "crb" and kind.stored.may_be_infinite:
+            # A method leaves the hardest targets unmeasured, and they would raise its bound alone.
+            count = total["errors", variable]
+            mean = np.where(count > 0, ratio(total["crb_of_measured", variable], count), mean)
+        columns[f"{word}_{kind.shown.name}"] = np.sqrt(mean)
+    return columns
+
+
+def _recovery(total: _Totals, rmse: dict[ErrorKind, _Mean]) -> Columns:
     """The leading columns of summary.csv, whose order scripts may rely on."""
     own = {"trials": total["done"], "srp": ratio(total["success"], total["judged"])}
     own["srp_low"], own["srp_high"] = wilson(total["success"], total["judged"])
-    own["angle_rmse_deg"], own["delay_rmse_ns"] = rmse["angle"].value, rmse["delay"].value
+    own |= {kind.shown.named("rmse"): mean.value for kind, mean in rmse.items() if kind.has_bound}
     own["unmatched"] = (total["targets"] - total["matched"]) * total.unless("undecided")
     own["failed"] = total["failed"]
     own["matched"] = total["matched"] * total.unless("undecided")
-    for kind, unit in _ERRORS.items():
-        own |= rmse[kind].columns(f"{kind}_rmse", unit)
+    for kind, mean in rmse.items():
+        own |= mean.columns(f"{kind.shown.stem}_rmse", f"_{kind.shown.unit}")
     own |= total.mean("found", "targets").columns("detection_probability")
     own |= total.mean("false", "done").columns("false_paths")
     own |= total.mean("distance", "matched").columns("position_error", "_m")
-    for name in REFERENCES:
-        own[name] = np.sqrt(ratio(total[name], total["targets"]))
+    own |= _references(total, list(rmse), "crb") | _references(total, list(rmse), "floor")
     for name in "iterations", "converged", "seconds":
         own[name] = ratio(total[name], total["done"])
     return own
 
 
-def _differences(tally: Tally, rmse: dict[str, _Mean], gospa: _Mean) -> Columns:
+def _differences(tally: Tally, rmse: dict[ErrorKind, _Mean], gospa: _Mean) -> Columns:
     """Each method against each other, on the same trials and the same bootstrap draws."""
     shared, wins, joint = tally.pairs
     pairs = {"trials": shared}
@@ -124,7 +147,7 @@ def _differences(tally: Tally, rmse: dict[str, _Mean], gospa: _Mean) -> Columns:
     pairs |= dict(zip(names, paired_difference(wins, wins.T, joint, shared), strict=True))
     for kind, (value, draws) in rmse.items():
         quotient = _Mean(ratio(value[:, None], value), ratio(draws[:, None], draws))
-        pairs |= quotient.columns(f"{kind}_rmse_ratio")
+        pairs |= quotient.columns(f"{kind.shown.stem}_rmse_ratio")
     difference = _Mean(gospa.value[:, None] - gospa.value, gospa.draws[:, None] - gospa.draws)
     return pairs | difference.columns("gospa_difference")
 
@@ -134,6 +157,6 @@ def _curves(tally: Tally, total: _Totals) -> Columns:
         "roc_detection_probability": ratio(tally.roc[:, 0], total["targets"][:, None]),
         "roc_false_paths": ratio(tally.roc[:, 1], total["done"][:, None]),
     }
-    for (kind, unit), values in zip(_ERRORS.items(), tally.sample.percentiles(), strict=True):
-        curves[f"{kind}_percentile{unit}"] = values * total.unless("undecided")[:, None]
+    for kind, values in zip(tally.kinds, tally.sample.percentiles(), strict=True):
+        curves[kind.shown.named("percentile")] = values * total.unless("undecided")[:, None]
     return curves

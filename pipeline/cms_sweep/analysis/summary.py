@@ -7,21 +7,23 @@ from typing import Any
 
 import numpy as np
 
+from admm_cms import InputError, Tolerance
 from admm_cms.model.arrays import Array
+from admm_cms.model.parameters import DELAY
 from cms_sweep.analysis.crossings import at_best_threshold, crossings
 from cms_sweep.analysis.failures import Failure, Failures
-from cms_sweep.analysis.measures import Measure, averaged, measures_of
-from cms_sweep.analysis.rescoring import Rescorer, Scoring
+from cms_sweep.analysis.measures import ErrorKind, Measure, averaged, error_kinds, measures_of
+from cms_sweep.analysis.notes import FLAGS, notes_on
+from cms_sweep.analysis.rescoring import Criteria, Rescorer
 from cms_sweep.analysis.settings import Setting, driven_settings
 from cms_sweep.analysis.source import Block, Source
 from cms_sweep.analysis.statistics import Columns, Statistics, statistics
 from cms_sweep.analysis.tally import Tally
+from cms_sweep.config.schema import idle_tolerances
 from cms_sweep.store.layout import Point
 from cms_sweep.store.manifest import Manifest
 from cms_sweep.store.provenance import mixed_methods
-from cms_sweep.store.variables import DONE
-
-_FLAGS = "undecided", "opaque", "adjustable", "recut"
+from cms_sweep.store.variables import DONE, metric_key
 
 
 @dataclass(frozen=True)
@@ -66,10 +68,17 @@ class Summary:
         return measures_of(self.manifest.layout)
 
     @cached_property
+    def parameter_errors(self) -> list[ErrorKind]:
+        """The errors of the parameters that some method has measured. Delay's come first."""
+        kinds = [kind for kind in error_kinds(self.manifest.layout) if kind.has_bound]
+        kinds.sort(key=lambda kind: kind.stored is not DELAY)
+        return [kind for kind in kinds if not kind.share or (self.points[kind.share] > 0).any()]
+
+    @cached_property
     def own_measures(self) -> list[Measure]:
         """Those of the user's metrics."""
         layout = self.manifest.layout
-        return [averaged(layout)[name] for name in layout.metrics]
+        return [averaged(layout)[metric_key(name)] for name in layout.metrics]
 
     @cached_property
     def crossings(self) -> Columns:
@@ -91,28 +100,31 @@ def all_methods_at(point: Point) -> Any:
     return (slice(None), *point)
 
 
-def summarise(source: Source, scoring: Scoring) -> Summary:
-    """The statistics of every point under this scoring."""
+def summarise(source: Source, criteria: Criteria) -> Summary:
+    """The statistics of every point under these criteria."""
     count, shape = len(source.methods), tuple(map(len, source.dims.values()))
-    blank, nothing = _without_trials(source, scoring)
+    blank, nothing = _without_trials(source, criteria)
     points, differences = (
         {name: np.multiply.outer(value, np.ones(shape)) for name, value in columns.items()}
         for columns in (nothing.own, nothing.pairs)
     )
     halves = np.zeros((count, *shape, *blank.halves.shape[1:]), np.int32)
-    flags = {name: np.zeros((count, *shape), bool) for name in _FLAGS}
+    flags = {name: np.zeros((count, *shape), bool) for name in FLAGS}
     curves: dict[Point, Columns] = {}
     failures, thinned = Failures(source.methods), False
     codes: dict[str, set[str]] = {name: set() for name in source.methods}
 
     for point, blocks in itertools.groupby(source.blocks(), lambda block: block.point):
-        tally, here = Tally(count, source.n_trials, blank.metrics), all_methods_at(point)
+        tally, here = (
+            Tally(count, source.n_trials, blank.kinds, blank.metrics),
+            all_methods_at(point),
+        )
         for block in blocks:
-            tally.add(block, _rescorer(source, block, scoring))
+            tally.add(block, _rescorer(source, block, criteria))
             failures.add(block)
             for row, seen in enumerate(codes.values()):
                 seen.update(block.cells["code"][row, block.cells["status"][row] == DONE].tolist())
-        result = _statistics(source, point, tally, scoring)
+        result = _statistics(source, point, tally, criteria)
         for into, columns in (points, result.own), (differences, result.pairs):
             for name, value in columns.items():
                 into[name][(..., *point)] = value
@@ -122,6 +134,10 @@ def summarise(source: Source, scoring: Scoring) -> Summary:
             flag[here] = tally.sums[name].any(axis=1)
 
     mixed = tuple(mixed_methods(source.manifest, codes))
+    notes = notes_on(source, points, flags, mixed, thinned)
+    notes += idle_tolerances(
+        replace(Tolerance(), **criteria.tolerance), source.manifest.layout.parameters
+    )
     return Summary(
         manifest=source.manifest,
         methods=source.methods,
@@ -133,76 +149,42 @@ def summarise(source: Source, scoring: Scoring) -> Summary:
         mixed=mixed,
         settings=driven_settings(source),
         failures=failures.listed(),
-        notes=_notes(source.methods, flags, mixed, thinned) + _unfinished(source, points),
+        notes=notes,
     )
 
 
-def _unfinished(source: Source, points: Columns) -> list[str]:
-    """A note if points lack trials that no stopping rule has spared them."""
-    if source.manifest.stop_half_width:
-        return []
-    lacking = source.n_trials - points["trials"] - points["failed"]
-    for point in np.ndindex(lacking.shape[1:]):
-        skipped = source.manifest.config_at(source.in_sweep(point))["skipped"]
-        lacking[(np.isin(source.methods, skipped), *point)] = 0
-    if not lacking.any():
-        return []
-    return [f"{lacking.sum():,.0f} cells have not been run: the tables give each point's trials"]
-
-
-def _without_trials(source: Source, scoring: Scoring) -> tuple[Tally, Statistics]:
+def _without_trials(source: Source, criteria: Criteria) -> tuple[Tally, Statistics]:
     """A point without trials has the statistics of one blank block."""
     layout, origin = source.manifest.layout, (0,) * len(source.dims)
     block = Block(origin, np.arange(1), np.arange(1), layout.blank(len(source.methods), 1))
-    tally = Tally(len(source.methods), 1, list(averaged(layout)))
-    tally.add(block, _rescorer(source, block, scoring))
-    result = _statistics(source, origin, tally, scoring)
-    for name in "threshold", "tolerance_angle_deg", "tolerance_delay_ns":
+    tally = Tally(len(source.methods), 1, error_kinds(layout), list(averaged(layout)))
+    tally.add(block, _rescorer(source, block, criteria))
+    result = _statistics(source, origin, tally, criteria)
+    for name in "threshold", *(f"tolerance_{k.shown.name}" for k in tally.kinds if k.has_bound):
         result.own[name] = np.full(len(source.methods), np.nan)
     return tally, result
 
 
-def _rescorer(source: Source, block: Block, scoring: Scoring) -> Rescorer:
+def _rescorer(source: Source, block: Block, criteria: Criteria) -> Rescorer:
     point = source.in_sweep(block.point)
     thresholds = source.manifest.thresholds(point)[source.rows]
-    return Rescorer(block.cells, scoring, source.manifest.tolerance_at(point), thresholds)
+    rescorer = Rescorer(block.cells, criteria, source.manifest.tolerance_at(point), thresholds)
+    for row, parameter in rescorer.lacking():
+        raise InputError(
+            f"{source.methods[row]} gave no {parameter.name}, so its paths cannot be matched on "
+            f"it: leave that method out with `methods`, or set tolerance.{parameter.name} to null"
+        )
+    return rescorer
 
 
-def _statistics(source: Source, point: Point, tally: Tally, scoring: Scoring) -> Statistics:
+def _statistics(source: Source, point: Point, tally: Tally, criteria: Criteria) -> Statistics:
     manifest, point = source.manifest, source.in_sweep(point)
     settings: dict[str, Array] = {"threshold": manifest.thresholds(point)[source.rows]}
-    if scoring.threshold is not None:
+    if criteria.threshold is not None:
         applies = (tally.sums["adjustable"] + tally.sums["opaque"]).any(axis=1)
-        settings["threshold"] = np.where(applies, scoring.threshold, np.nan)
-    for name, value in vars(replace(manifest.tolerance_at(point), **scoring.tolerance)).items():
-        settings[f"tolerance_{name}"] = np.full(len(source.rows), value, float)
+        settings["threshold"] = np.where(applies, criteria.threshold, np.nan)
+    tolerance = replace(manifest.tolerance_at(point), **criteria.tolerance)
+    for kind in (kind for kind in tally.kinds if kind.has_bound):
+        value = getattr(tolerance, kind.stored.name) or np.nan
+        settings[f"tolerance_{kind.shown.name}"] = np.full(len(source.rows), value, float)
     return statistics(tally, settings, averaged(manifest.layout))
-
-
-def _notes(
-    methods: tuple[str, ...], flags: Columns, mixed: tuple[str, ...], thinned: bool
-) -> list[str]:
-    notes = [
-        f"{name} is mixed: its trials come from more than one version of its code. Run the sweep "
-        f"again with sweep.redo=[{name}]"
-        for name in mixed
-    ]
-    for name, undecided, opaque in zip(methods, flags["undecided"], flags["opaque"], strict=True):
-        if opaque.any():
-            notes.append(
-                f"{name} stored no peaks below its threshold, so it is left out at any other: "
-                "have it return `candidates`, as `find_peaks` does"
-            )
-        elif undecided.any():
-            notes.append(
-                f"{name}: at {undecided.sum()} point(s), some trials have more paths than "
-                "are stored. SRP is exact there. RMSE, detection and false paths are left out"
-            )
-    if flags["recut"].any():
-        notes.append(
-            "NMSE and your own metrics need the capture, so they are left out where the new "
-            "threshold changes a trial's paths"
-        )
-    if thinned:
-        notes.append("with this many trials, percentiles and CDFs rest on an even sample of them")
-    return notes

@@ -7,44 +7,37 @@ import numpy as np
 
 from admm_cms.model.arrays import Array
 from cms_sweep.analysis.error_sample import ErrorSample
+from cms_sweep.analysis.measures import ErrorKind
 from cms_sweep.analysis.peak_hits import THRESHOLDS, roc_counts
-from cms_sweep.analysis.rescoring import FOUND_ERRORS, Rescorer
+from cms_sweep.analysis.rescoring import Rescorer
 from cms_sweep.analysis.source import Block
 from cms_sweep.store.variables import DONE, FAILED, Cells
 
 GROUPS = 1000
 """Trial t is added to group t mod this. The bootstrap draws whole groups."""
-ERRORS = "angle_error_deg", "delay_error_ns", "position_error_m"
-REFERENCES = {
-    "crb_angle_deg": "method_crb_angle_deg",
-    "crb_delay_ns": "method_crb_delay_ns",
-    "floor_angle_deg": "floor_angle_deg",
-    "floor_delay_ns": "floor_delay_ns",
-}
-"""Columns of the summary, and the variables that they are the RMS of."""
-SHARED_BOUNDS = {
-    "all_bands_crb_angle_deg": "crb_angle_deg",
-    "all_bands_crb_delay_ns": "crb_delay_ns",
-}
 
 
 class Tally:
     """What a point's statistics are made from.
 
     Attributes:
+        kinds: The errors that are summed.
         metrics: The stored variables whose means are wanted.
         sums: Each as methods x groups. A metric has ("sum", name), ("count", name) and
-            ("unknown", name), so that no name of a user's can clash with ours.
+            ("unknown", name), so that no name of a user's can clash with ours. Each of `kinds`
+            has (word, its variable), for the words of `_error_sums` and `_reference_sums`.
         pairs: For methods i and j: the trials of both, i's successes there, and joint successes.
         halves: For each method, and for even and odd trials: their number, then the successes at
             each of `THRESHOLDS`.
         roc: Methods x 2 x `THRESHOLDS`: found targets and false paths.
-        sample: The sizes of `ERRORS`.
+        sample: The sizes of the errors of `kinds`.
     """
 
-    def __init__(self, n_methods: int, n_trials: int, metrics: Sequence[str]) -> None:
+    def __init__(
+        self, n_methods: int, n_trials: int, kinds: Sequence[ErrorKind], metrics: Sequence[str]
+    ) -> None:
         self._shape = n_methods, min(n_trials, GROUPS)
-        self.metrics = metrics
+        self.kinds, self.metrics = kinds, metrics
         self.sums: dict[object, Array] = defaultdict(lambda: np.zeros(self._shape))
         self.pairs = np.zeros((3, n_methods, n_methods))
         self.halves = np.zeros((n_methods, 2, 1 + THRESHOLDS.size))
@@ -68,6 +61,11 @@ class Tally:
             "targets": done * rescorer.n_targets,
         }
         values |= _path_sums(marks) | _stored_sums(cells, done)
+        for kind in self.kinds:
+            sums = _error_sums(kind, marks)
+            if kind.has_bound:
+                sums |= _reference_sums(kind, cells, marks)
+            values |= {(word, kind.variable): value for word, value in sums.items()}
         for name in self.metrics:
             values |= _metric_sums(name, cells, marks)
         groups = block.positions % self._shape[1]
@@ -79,7 +77,7 @@ class Tally:
         self.pairs += [ran @ ran.T, won @ ran.T, won @ won.T]
         self._add_halves(block.numbers, done, success, rescorer)
         self.roc += roc_counts(cells, rescorer.hits)
-        self.sample.add(block.positions, np.array([marks[name] for name in ERRORS]))
+        self.sample.add(block.positions, np.array([marks[kind.variable] for kind in self.kinds]))
 
     def _add_halves(self, numbers: Array, done: Array, success: Array, rescorer: Rescorer) -> None:
         fixed = success & ~rescorer.adjustable & ~rescorer.opaque
@@ -91,30 +89,49 @@ class Tally:
 
 
 def _path_sums(marks: Cells) -> dict[object, Array]:
-    """Counts of paths, and their squared errors."""
-    sums: dict[object, Array] = {
+    """Counts of paths, and their distances from the true positions."""
+    return {
         "matched": (~np.isnan(marks["delay_error_ns"])).sum(axis=-1),
-        "found_pairs": (~np.isnan(marks["found_delay_error_ns"])).sum(axis=-1),
         "found": np.nan_to_num(marks["n_found"]),
         "false": np.nan_to_num(marks["n_false"]),
         "distance": np.nansum(marks["position_error_m"], axis=-1),
     }
-    for name in *ERRORS, *FOUND_ERRORS:
-        sums[name] = np.nansum(marks[name] ** 2, axis=-1)
+
+
+def _error_sums(kind: ErrorKind, marks: Cells) -> Cells:
+    """The squared errors and their number, of the matched targets and of the found ones."""
+    sums = {}
+    for start in ("", "found_") if kind.has_bound else ("",):
+        errors = marks[start + kind.variable]
+        sums[f"{start}squares"] = np.nansum(errors**2, axis=-1)
+        sums[f"{start}errors"] = (~np.isnan(errors)).sum(axis=-1)
     return sums
+
+
+def _reference_sums(kind: ErrorKind, cells: Cells, marks: Cells) -> Cells:
+    """The squared bounds and floors of the targets whose parameter is finite, and their number."""
+    name, done = kind.stored.name, (cells["status"] == DONE)[..., None]
+    true = cells[f"true_{name}"]
+    has_value = done & np.isfinite(true)
+
+    def squares(variable: str, covered: Array) -> Array:
+        # A target without a value makes the sum NaN: a bound that is not known is not zero.
+        return np.where(covered, cells[variable].astype(float) ** 2, 0).sum(axis=-1)
+
+    return {
+        "given": (done & ~np.isnan(true)).sum(axis=-1),
+        "finite": has_value.sum(axis=-1),
+        "crb": squares(f"method_crb_{name}", has_value),
+        "crb_of_measured": squares(f"method_crb_{name}", ~np.isnan(marks[kind.variable])),
+        "all_bands_crb": squares(f"crb_{name}", has_value),
+        "floor": squares(f"floor_{name}", has_value),
+    }
 
 
 def _stored_sums(cells: Cells, done: Array) -> dict[object, Array]:
-    """What no scoring changes."""
-    sums: dict[object, Array] = {}
-    is_target = ~np.isnan(cells["true_delay_ns"])
-    for column, name in (REFERENCES | SHARED_BOUNDS).items():
-        # A target without a value makes the sum NaN: a bound that is not known is not zero.
-        squares = np.where(is_target, cells[name].astype(float) ** 2, 0)
-        sums[column] = np.where(done, squares.sum(axis=-1), 0)
-    for name in "iterations", "converged", "seconds":
-        sums[name] = np.where(done, np.nan_to_num(cells[name]), 0)
-    return sums
+    """What no criteria change."""
+    names = "iterations", "converged", "seconds"
+    return {name: np.where(done, np.nan_to_num(cells[name]), 0) for name in names}
 
 
 def _metric_sums(name: str, cells: Cells, marks: Cells) -> dict[object, Array]:

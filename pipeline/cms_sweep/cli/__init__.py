@@ -15,7 +15,7 @@ USAGE = {
     "status": "DIR",
     "report": "DIR [methods=[a,b]] [labels.a='My method'] [style=ieee|FILE.mplstyle] "
     "[figures=[srp,roc]] [x=DIMENSION] [threshold=0.4] [tolerance.angle_deg=1] "
-    "[tolerance.delay_ns=1] [output=DIR]",
+    "[tolerance.delay_ns=1 ...] [output=DIR]",
     "replay": "DIR method=NAME power_dbm=-57|snr_db=0 trial=12 [DIMENSION=VALUE ...] "
     "[--config-dir DIR]",
     "merge": "OUT DIR [DIR ...]",

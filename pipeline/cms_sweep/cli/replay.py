@@ -6,6 +6,7 @@ import traceback
 import numpy as np
 
 from admm_cms.model.errors import require
+from admm_cms.model.parameters import values_of
 from cms_sweep.cli import USAGE
 from cms_sweep.console import cell_text, csv_text, say, stdout_to_stderr
 from cms_sweep.replaying import REPLAYED, replay
@@ -32,9 +33,11 @@ def main(arguments: list[str]) -> int:
             raise
         traceback.print_exception(error)
         return 1
-    rows = np.column_stack([estimate.angle_deg, estimate.delay_ns, estimate.strength]).tolist()
-    sys.stdout.write(csv_text(["angle_deg", "delay_ns", "strength"], rows, digits=7))
-    values = {"true_angle_deg": truth.angle_deg, "true_delay_ns": truth.delay_ns} | values
+    true = values_of(truth)
+    columns = {n: v for n, v in estimate.columns().items() if n in true or n == "strength"}
+    rows = np.column_stack(list(columns.values())).tolist()
+    sys.stdout.write(csv_text(list(columns), rows, digits=7))
+    values = {f"true_{name}": column for name, column in true.items()} | values
     for name, value in values.items():
         if not name.startswith(_NOT_SHOWN):
             say(f"{name}: {' '.join(cell_text(v, 5) or '-' for v in np.ravel(value).tolist())}")

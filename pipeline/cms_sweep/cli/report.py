@@ -2,7 +2,8 @@
 
 import csv
 
-from cms_sweep.analysis.rescoring import Scoring
+from admm_cms.model.parameters import PARAMETERS
+from cms_sweep.analysis.rescoring import Criteria
 from cms_sweep.cli.arguments import Arguments, split
 from cms_sweep.console import say
 from cms_sweep.report import write_report
@@ -10,7 +11,7 @@ from cms_sweep.report.options import Options
 from cms_sweep.store.results import Store
 from cms_sweep.store.unmerged import unmerged_notes
 
-_TOLERANCES = "tolerance.angle_deg", "tolerance.delay_ns"
+_TOLERANCES = tuple(f"tolerance.{parameter.name}" for parameter in PARAMETERS)
 KEYS = ("threshold", *_TOLERANCES, "methods", "labels.NAME", "style", "figures", "x", "output")
 
 
@@ -20,7 +21,7 @@ def main(arguments: list[str]) -> int:
     labelled = [key for key in keys if key.startswith("labels.")]
     given = split("report", arguments, [*KEYS, *labelled])
     options = Options(
-        scoring=_scoring(given),
+        criteria=_criteria(given),
         methods=_names(given, "methods"),
         labels={key.removeprefix("labels."): given.options.get(key, "") for key in labelled},
         style=given.options.get("style"),
@@ -34,14 +35,16 @@ def main(arguments: list[str]) -> int:
     return 0
 
 
-def _scoring(given: Arguments) -> Scoring:
+def _criteria(given: Arguments) -> Criteria:
     threshold = given.number("threshold", 0) if "threshold" in given.options else None
     tolerance = {
-        key.removeprefix("tolerance."): given.number(key, 0)
+        key.removeprefix("tolerance."): None
+        if given.options[key] == "null"
+        else given.number(key, 0)
         for key in _TOLERANCES
         if key in given.options
     }
-    return Scoring.of(threshold, tolerance)
+    return Criteria.of(threshold, tolerance)
 
 
 def _names(given: Arguments, key: str) -> list[str] | None:

@@ -37,10 +37,10 @@ def _folder(plan: Plan, plans: list[Plan]) -> Path:
 
 def _complete(plan: Plan, folder: Path) -> tuple[int, str]:
     # A mistyped key need not wait for Dask and Zarr.
-    from cms_sweep.job_array.parts import absorb_parts
+    from cms_sweep.job_array.shares import absorb_shares
     from cms_sweep.sweep import complete
 
-    absorb_parts(folder)
+    absorb_shares(folder)
     return complete(plan, folder)
 
 

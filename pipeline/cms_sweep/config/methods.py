@@ -1,17 +1,21 @@
 """Estimators by name: any callable from a capture to an estimate."""
 
-from collections.abc import Callable
-from dataclasses import asdict, dataclass, is_dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import asdict, dataclass, is_dataclass, replace
 from typing import Any
 
-from admm_cms import Capture, Estimate
+from admm_cms import Capture, Estimate, Grid, InputError
+from admm_cms.model.declaration import Declaration, declaration_of
 from admm_cms.model.errors import require
+from admm_cms.model.parameters import Parameter
 from cms_sweep.config.parts import Origin, Part
 from cms_sweep.config.schema import Settings, parse
 from cms_sweep.config.tree import Tree, listed, suggest
 
 SHARED = ("grid", "threshold", "admm", "nomp")
 """The parts of the config that a method gets if it has a parameter of that name."""
+_OF_THE_GRID = frozenset({"grid_cells", "delay_window"})
+"""The needs that a choice of grid can meet."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +52,43 @@ class Method(Part):
         method = cls(part.key, part.target, arguments, origin, tuple(shared), bands_ghz)
         method.check_call(["capture"])
         return method
+
+    @property
+    def declaration(self) -> Declaration | None:
+        """What it says that it needs and gives, if it says so."""
+        return declaration_of(self.function())
+
+    def check(self, capture: Capture, grid: Grid) -> None:
+        """Refuse it, by name, if its bands of a capture or the grid do not meet its needs.
+
+        A grid among its own arguments takes the place of `grid`.
+        """
+        try:
+            if declaration := self.declaration:
+                declaration.check(capture.select(self.bands_ghz), self._grid(grid))
+        except InputError as error:
+            raise InputError(f"method {self.name}: {error}") from None
+
+    def misfit(self, capture: Capture, scored: Iterable[Parameter]) -> str | None:
+        """Why no grid lets it estimate these parameters from a capture, if that is so."""
+        declaration, own = self.declaration, capture.select(self.bands_ghz)
+        try:
+            if declaration:
+                replace(declaration, needs=declaration.needs - _OF_THE_GRID).check(own, Grid())
+        except InputError as error:
+            return str(error)
+        for parameter in scored:
+            name = parameter.name
+            advice = f"on which paths are matched. tolerance.{name}=null scores without it"
+            if declaration and name not in declaration.gives:
+                return f"it does not give {name}, {advice}"
+            if parameter in capture.parameters and parameter not in own.parameters:
+                return f"its bands do not show {name}, {advice}"
+        return None
+
+    def _grid(self, shared: Grid) -> Grid:
+        own = self.arguments.get("grid")
+        return own if isinstance(own, Grid) else shared
 
     def estimator(self) -> Callable[[Capture], Estimate]:
         """The callable itself. One that cannot choose its bands gets only those in `bands_ghz`."""

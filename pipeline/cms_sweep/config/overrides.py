@@ -10,6 +10,7 @@ import numpy as np
 
 import admm_cms
 from admm_cms import InputError
+from admm_cms.model.parameters import OPTIONAL
 from cms_sweep.config.tree import Tree, is_under
 
 OPEN_SECTIONS = ("sweep.over", "sweep.cases", "impairments", "metrics", "vars")
@@ -41,7 +42,9 @@ def for_hydra(overrides: Sequence[str], multirun: bool) -> list[str]:
         is_nested = value.startswith("${") and value.count("${") > 1  # Hydra reads these as text.
         if is_nested or (is_text and not is_several and not is_quoted):
             override = f"{override.partition('=')[0]}={quoted(value)}"
-        if key != "scene" and is_under(key, [*OPEN_SECTIONS, *parts]):
+        # A config file need not list the tolerance of every parameter.
+        is_tolerance = key in (f"tolerance.{parameter.name}" for parameter in OPTIONAL)
+        if is_tolerance or (key != "scene" and is_under(key, [*OPEN_SECTIONS, *parts])):
             override = f"++{override.lstrip('+')}"
         prepared.append(override)
     return prepared

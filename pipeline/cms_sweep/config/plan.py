@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from admm_cms import Capture, InputError
-from admm_cms.estimators import USES_GRID_CELLS
+from admm_cms import Capture, Channel, Grid, InputError
 from admm_cms.evaluation.diagnostics import ambiguities
 from admm_cms.model.capture import same_carrier
 from admm_cms.model.errors import require
-from admm_cms.model.grid import check_grid, check_window
+from admm_cms.model.parameters import Parameter, parameters_of
 from admm_cms.simulation.scenes.base import Scene
 from cms_sweep.config.axes import Axes, ascending, axes_of, check_size
 from cms_sweep.config.clusters import CLUSTERS, ClusterSettings
@@ -22,7 +21,7 @@ from cms_sweep.config.live_code import pack
 from cms_sweep.config.methods import Method
 from cms_sweep.config.overrides import key_of
 from cms_sweep.config.parts import Origin, Part
-from cms_sweep.config.schema import Config, parse, parse_kind
+from cms_sweep.config.schema import Config, idle_tolerances, parse, parse_kind
 from cms_sweep.config.setup import Setup
 from cms_sweep.config.tree import Tree, listed, suggest
 
@@ -49,6 +48,8 @@ class Plan:
     """What each set-up was made from."""
     n_targets: int
     """The most that a first trial has. Later ones may have more."""
+    parameters: frozenset[Parameter]
+    """What the targets of the first trials have. Later ones may have more."""
     warnings: tuple[str, ...]
 
     @property
@@ -80,6 +81,7 @@ def make_plan(job: Job, methods: Sequence[str] | None = None) -> Plan:
     setups, configs, n_targets = {}, {}, 0
     scenes: dict[str, Scene] = {}
     warnings: list[str] = []
+    parameters: set[Parameter] = set()
     for values in itertools.product(*axes.values()):
         settings = dict(zip(axes, values, strict=True))
         try:
@@ -87,11 +89,13 @@ def make_plan(job: Job, methods: Sequence[str] | None = None) -> Plan:
             allowed = job.cases.get(settings.get("case", ""), {}).get("sweep.methods", names)
             chosen = [n for n in names if n in _method_names(listed(allowed), config, origin)]
             setup = Setup.from_config(configs[values], sweep.level, chosen, origin, scenes)
-            setups[values], count, notes = _try_out(setup, levels[0], sweep.first_trial)
+            unnamed = set(chosen) - set(listed(allowed))
+            setups[values], targets, notes = _try_out(setup, levels[0], sweep.first_trial, unnamed)
         except InputError as error:
             place = "".join(f"at {key}={value}: " for key, value in settings.items())
             raise InputError(f"{place}{error}") from error.__cause__
-        n_targets = max(n_targets, count)
+        n_targets = max(n_targets, targets.delay_ns.size)
+        parameters.update(parameters_of(targets))
         warnings += notes
 
     running = tuple(name for name in names if any(name in s.methods for s in setups.values()))
@@ -104,10 +108,11 @@ def make_plan(job: Job, methods: Sequence[str] | None = None) -> Plan:
         )
     for name in _redone(config, origin) if methods is None else ():
         require(name in running, f"sweep.redo has {name}, which sweep.methods does not run")
-    notes = list(dict.fromkeys([*warnings, *_unused_methods(job, names)]))
+    warnings += _unused_methods(job, names) + idle_tolerances(config.tolerance, parameters)
     sweep = replace(sweep, redo=tuple(_redone(config, origin)))
     config = replace(config, sweep=sweep)
-    return Plan(job, config, cluster, running, levels, axes, setups, configs, n_targets, (*notes,))
+    found = n_targets, frozenset(parameters), tuple(dict.fromkeys(warnings))
+    return Plan(job, config, cluster, running, levels, axes, setups, configs, *found)
 
 
 def _method_names(asked: Sequence[str], config: Config, origin: Origin) -> list[str]:
@@ -144,11 +149,19 @@ def _unused_methods(job: Job, names: list[str]) -> list[str]:
     ]
 
 
-def _try_out(setup: Setup, level: float, trial: int) -> tuple[Setup, int, list[str]]:
+def _try_out(
+    setup: Setup, level: float, trial: int, unnamed: set[str]
+) -> tuple[Setup, Channel, list[str]]:
     """Simulate once, to meet every error now.
 
+    Args:
+        setup: With all methods that are asked for.
+        level: The power or the SNR.
+        trial: Its number.
+        unnamed: The methods that a case takes in only as `own`.
+
     Returns:
-        The set-up without the methods whose bands it lacks, the number of targets, and warnings.
+        The set-up without the methods that do not fit it, the targets, and warnings.
     """
     notes = setup.scene.warnings(setup.system, setup.grid)
     capture, truth = setup.simulate(level, trial)
@@ -156,12 +169,20 @@ def _try_out(setup: Setup, level: float, trial: int) -> tuple[Setup, int, list[s
         _require_same_draw(capture, setup.simulate(level, trial)[0])
     targets = setup.scene.targets(capture, truth)
     notes += ambiguities(capture, setup.grid)
-    fitting = {}
+    fitting, scored = {}, setup.tolerance.matched_on(parameters_of(targets))
+    further = [parameter.name for parameter in scored if not parameter.is_required]
     for name, method in setup.methods.items():
         if absent := _absent_bands(method, capture):
             notes.append(f"method {name} does not run where there is no band at {absent} GHz")
+        elif cause := method.misfit(capture, scored):
+            notes.append(f"method {name} does not run where it does not fit: {cause}")
+        elif further and name in unnamed and method.declaration is None:
+            notes.append(
+                f"method {name} does not run where paths are matched on {' and '.join(further)}. "
+                f"If it estimates that, put @admm_cms.declare(gives={further}) above it"
+            )
         else:
-            _check_grid(method, capture)
+            _check_grid(method, capture, setup.grid)
             fitting[name] = method
     grid = setup.grid
     earliest = getattr(setup.scene, "min_delay_ns", targets.delay_ns.min())
@@ -176,7 +197,7 @@ def _try_out(setup: Setup, level: float, trial: int) -> tuple[Setup, int, list[s
             f"the scene starts at {earliest:g} ns, before grid.min_delay_ns="
             f"{grid.min_delay_ns:g}: such paths cannot be found"
         )
-    return replace(setup, methods=fitting), targets.delay_ns.size, notes
+    return replace(setup, methods=fitting), targets, notes
 
 
 def _require_same_draw(first: Capture, second: Capture) -> None:
@@ -198,16 +219,9 @@ def _absent_bands(method: Method, capture: Capture) -> str:
     )
 
 
-def _check_grid(method: Method, capture: Capture) -> None:
-    """Refuse a grid over what a built-in method uses of it, and over nothing else."""
-    if not method.is_builtin or "grid" not in method.arguments:
-        return
-    check = (
-        check_grid if method.target.removeprefix("admm_cms.") in USES_GRID_CELLS else check_window
-    )
+def _check_grid(method: Method, capture: Capture, grid: Grid) -> None:
+    """A grid that a method cannot use is a mistake in any list, since another grid mends it."""
     try:
-        check(capture.select(method.bands_ghz), method.arguments["grid"])
+        method.check(capture, grid)
     except InputError as error:
-        raise InputError(
-            f"method {method.name}: {error}. Or leave that method out of sweep.methods"
-        ) from None
+        raise InputError(f"{error}. Or leave that method out of sweep.methods") from None

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import MISSING, asdict, dataclass, fields, is_dataclass
 from functools import cache
 from typing import Any, TypeVar
@@ -20,6 +20,7 @@ from admm_cms import (
 from admm_cms.catalog import SCENES
 from admm_cms.estimators.peaks import check_threshold
 from admm_cms.model.errors import require, require_range
+from admm_cms.model.parameters import OPTIONAL, Parameter
 from cms_sweep.config.axes import MAX_CELLS
 from cms_sweep.config.clusters import CLUSTERS
 from cms_sweep.config.tree import Tree, suggest, with_defaults
@@ -94,6 +95,15 @@ class Config(Settings):
     """The whole config."""
 
     sweep: Sweep
+
+
+def idle_tolerances(tolerance: Tolerance, parameters: Collection[Parameter]) -> list[str]:
+    """Warnings about tolerances that were set for parameters which the true paths lack."""
+    return [
+        f"tolerance.{p.name} has no effect, since the true paths have no {p.title}"
+        for p in OPTIONAL
+        if p not in parameters and getattr(tolerance, p.name) not in (p.tolerance, None)
+    ]
 
 
 def completed(config: Tree) -> Tree:

@@ -55,8 +55,11 @@ class Setup:
         return isinstance(self.scene, OwnScene) or bool(self.impairments)
 
     def simulate(self, value: float, trial: int) -> tuple[Capture, Channel]:
-        """The capture at this value of the level, with its noise variance, and the truth."""
-        return simulate(
+        """The capture at this value of the level, with its noise variance, and the truth.
+
+        The truth has the directions that the array tells apart, after any impairment.
+        """
+        capture, truth = simulate(
             self.system,
             self.scene,
             seed=self.seed,
@@ -64,6 +67,7 @@ class Setup:
             impairments=self.impairments,
             **{self.level: value},
         )
+        return capture, truth.as_seen(capture.view)
 
     def as_seen(self, capture: Capture) -> Capture:
         """The capture as the estimators get it."""

@@ -152,8 +152,7 @@ class Driver:
             await self._saving
 
     def _save(self, batches: list[Finished]) -> None:
-        n_targets = max((batch.cells["true_delay_ns"].shape[-1] for batch in batches), default=0)
-        store = with_room_for(self._writer.store, n_targets)
+        store = with_room_for(self._writer.store, batches)
         if store is not self._writer.store:
             self._writer = Writer(store)
         self._writer.write(batches)

@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 
 from admm_cms import Capture, Estimate, bartlett
-from admm_cms.estimators import HAS_PROFILE
 from admm_cms.model.arrays import Array
 from admm_cms.model.grid import drawable
 from cms_sweep.config.plan import Plan
@@ -39,7 +38,8 @@ def save_example(plan: Plan, folder: Path) -> None:
         method
         for method in setup.methods.values()
         if method.is_builtin
-        and method.target.removeprefix("admm_cms.") in HAS_PROFILE
+        and method.declaration is not None
+        and "profile" in method.declaration.gives
         and method.arguments["grid"] == setup.grid
     ]
     shown = list(dict.fromkeys([*kept, *(method.name for method in methods)]))[:MAX_METHODS]

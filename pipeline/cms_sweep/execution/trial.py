@@ -7,18 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from admm_cms import Capture, Channel, Estimate, score
+from admm_cms import Capture, Channel, Estimate, Grid, score
 from admm_cms.evaluation.bounds import path_bounds
 from admm_cms.evaluation.metrics import METRICS, Trial
 from admm_cms.evaluation.unscored import without_unscored
-from admm_cms.model.arrays import Array
 from admm_cms.model.errors import require
-from admm_cms.model.estimate import OPTIONAL_PER_PATH
+from admm_cms.model.parameters import parameters_of, values_of
 from cms_sweep.config.methods import Method, checked
 from cms_sweep.config.parts import Part, PartError
 from cms_sweep.config.setup import Setup
 from cms_sweep.store.provenance import label
-from cms_sweep.store.variables import DONE, peaks_to_keep
+from cms_sweep.store.variables import DONE, metric_key, peaks_to_keep
 
 Values = dict[str, Any]
 """Variables of one cell."""
@@ -39,24 +38,14 @@ class SimulatedTrial:
 
     def describe(self) -> Values:
         """The variables that belong to no method."""
-        targets, grid, bounds = self.targets, self._setup.grid, self._bounds_on(None)
-        values: Values = {
-            "endfire_wraps": self.capture.endfire_wraps,
-            "true_angle_deg": targets.angle_deg,
-            "true_delay_ns": targets.delay_ns,
-            "crb_angle_deg": bounds["method_crb_angle_deg"],
-            "crb_delay_ns": bounds["method_crb_delay_ns"],
-            "floor_angle_deg": _off_grid(targets.angle_deg, 0, grid.angle_step_deg, -90, 90),
-            "floor_delay_ns": _off_grid(
-                targets.delay_ns,
-                grid.min_delay_ns,
-                grid.delay_step_ns,
-                grid.min_delay_ns,
-                grid.max_delay_ns,
-            ),
-        }
-        if targets.range_m is not None:
-            values["true_range_m"] = targets.range_m
+        values: Values = {"endfire_wraps": self.capture.endfire_wraps}
+        values |= {f"crb_{name}": bound for name, bound in self._bounds_on(None).items()}
+        nearest = nearest_cells(self.capture, self._setup.grid, self.targets)
+        for parameter in parameters_of(self.targets):
+            name, true = parameter.name, getattr(self.targets, parameter.name)
+            values[f"true_{name}"] = true
+            if name in nearest:
+                values[f"floor_{name}"] = np.abs(parameter.difference(nearest[name], true))
         return values
 
     def solve(self, method: Method) -> tuple[Estimate, float]:
@@ -74,28 +63,38 @@ class SimulatedTrial:
     def judge(self, method: Method, estimate: Estimate) -> Values:
         """A method's variables, but for `seconds`."""
         tolerance, wraps = self._setup.tolerance, self.capture.endfire_wraps
+        self._require_scored_parameters(method, estimate)
         counted = without_unscored(estimate, self.targets, self.truth, tolerance, wraps)
-        values = score(counted, self.targets, tolerance=tolerance, endfire_wraps=wraps)._asdict()
+        values = score(counted, self.targets, tolerance=tolerance, endfire_wraps=wraps).by_name()
         values |= _peaks(counted, peaks_to_keep(self.targets.delay_ns.size))
-        values |= self._bounds_on(method.bands_ghz)
+        values |= {f"method_crb_{n}": b for n, b in self._bounds_on(method.bands_ghz).items()}
         trial = Trial(estimate, self.targets, self.truth, self.capture, tolerance, counted)
         for metric in METRICS:
             values |= metric.measure(trial)
         for own in self._setup.metrics:
-            values[own.name] = _measure(own, estimate, self.truth, self.capture)
+            values[metric_key(own.name)] = _measure(own, estimate, self.truth, self.capture)
         return values | {"code": label(method.target, method.code), "status": DONE}
 
+    def _require_scored_parameters(self, method: Method, estimate: Estimate) -> None:
+        for parameter in self._setup.tolerance.matched_on(parameters_of(self.targets)):
+            name = parameter.name
+            for kind, paths in ("paths", estimate), ("candidates", estimate.candidates):
+                if paths and getattr(paths, name) is None:
+                    raise PartError(
+                        f"method {method.name} returned {kind} without {name}, on which this sweep "
+                        f"is scored: return Estimate(..., {name}=...), or score without it by "
+                        f"tolerance.{name}=null"
+                    )
+
     def _bounds_on(self, bands_ghz: tuple[float, ...] | None) -> Values:
+        """By parameter. There are none where an impairment has made the noise unknown."""
         if bands_ghz not in self._bounds:
-            names = "method_crb_angle_deg", "method_crb_delay_ns", "method_crb_range_m"
-            capture = self.capture.select(bands_ghz)
+            capture, bounds = self.capture.select(bands_ghz), {}
             if all(band.noise_var for band in capture.bands):
-                bounds = [
-                    np.where(b >= 1e38, np.inf, b) for b in path_bounds(capture, self.targets)
-                ]
-            else:  # An impairment has made the noise unknown.
-                bounds = [np.full(1, np.nan)] * 3
-            self._bounds[bands_ghz] = dict(zip(names, bounds, strict=True))
+                bounds = dict(
+                    zip(values_of(self.targets), path_bounds(capture, self.targets), strict=False)
+                )
+            self._bounds[bands_ghz] = {n: np.where(b >= 1e38, np.inf, b) for n, b in bounds.items()}
         return self._bounds[bands_ghz]
 
 
@@ -120,14 +119,18 @@ def _peaks(estimate: Estimate, kept: int) -> Values:
         "converged": bool(estimate.converged),
         "peak_floor": np.nan if peaks is estimate else peaks.strength[kept:].max(initial=0),
     }
-    for name in "angle_deg", "delay_ns", "strength", *OPTIONAL_PER_PATH:
-        if getattr(peaks, name) is not None:
-            values[f"peak_{name}"] = getattr(peaks, name)[:kept]
-    return values
+    return values | {f"peak_{name}": column[:kept] for name, column in peaks.columns().items()}
 
 
-def _off_grid(values: Array, origin: float, step: float, low: float, high: float) -> Array:
-    """The distance to the nearest of the points `origin` + k `step` between `low` and `high`."""
-    first, last = np.ceil((low - origin) / step - 1e-9), np.floor((high - origin) / step + 1e-9)
-    nearest = origin + step * np.clip(np.rint((values - origin) / step), first, last)
-    return np.abs(values - nearest.round(10))
+def nearest_cells(capture: Capture, grid: Grid, paths: Channel) -> Values:
+    """The values of the grid's cell that is nearest to each path."""
+
+    def nearest(values: Any, origin: float, step: float, low: float, high: float) -> Any:
+        first, last = np.ceil((low - origin) / step - 1e-9), np.floor((high - origin) / step + 1e-9)
+        return (origin + step * np.clip(np.rint((values - origin) / step), first, last)).round(10)
+
+    window = grid.min_delay_ns, grid.max_delay_ns
+    return {
+        "angle_deg": nearest(paths.angle_deg, 0, grid.angle_step_deg, -90, 90),
+        "delay_ns": nearest(paths.delay_ns, grid.min_delay_ns, grid.delay_step_ns, *window),
+    }

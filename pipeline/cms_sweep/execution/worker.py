@@ -9,10 +9,11 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from admm_cms.model.arrays import Array
+from admm_cms.model.parameters import OPTIONAL
 from cms_sweep.config.parts import PartError
 from cms_sweep.config.setup import Setup
 from cms_sweep.execution.trial import SimulatedTrial, Values
-from cms_sweep.store.variables import FAILED, Cells, blank_cells, record
+from cms_sweep.store.variables import FAILED, Cells, blank_cells, record, variables_with
 
 MESSAGE_LENGTH = 500
 
@@ -75,9 +76,11 @@ def _failure(message: str) -> Values:
 
 def _cells(task: Task, n_targets: int, records: list[tuple[tuple[int, ...], Values]]) -> Cells:
     metrics = tuple(metric.name for metric in task.setup.metrics)
-    cells = blank_cells(task.wanted.shape, n_targets, metrics)
+    optional = tuple(p.name for p in OPTIONAL if any(f"true_{p.name}" in v for _, v in records))
+    cells = blank_cells(task.wanted.shape, n_targets, variables_with(metrics, optional))
     for index, values in records:
-        record(cells, index, values)
+        # An estimate may have a parameter that the truth lacks.
+        record(cells, index, {name: value for name, value in values.items() if name in cells})
     return cells
 
 

@@ -14,20 +14,20 @@ from cms_sweep.config.plan import Plan, make_plan
 from cms_sweep.config.tree import with_changes
 from cms_sweep.console import RunError
 from cms_sweep.execution.missing import missing_cells
-from cms_sweep.job_array.parts import Submission, absorb_parts, part_folder
+from cms_sweep.job_array.shares import Submission, absorb_shares, share_folder
 from cms_sweep.store.copying import rebuild
 from cms_sweep.store.lock import locked
 from cms_sweep.store.prepare import finish
 from cms_sweep.store.request import codes_of
 from cms_sweep.store.results import NAME, Store
-from cms_sweep.store.unmerged import PARTS
+from cms_sweep.store.unmerged import SHARES
 from cms_sweep.store.variables import DONE, NOT_RUN
 from cms_sweep.store.writer import Finished
 from cms_sweep.sweep import compute
 
 
 def run_share(folder: Path, task: int) -> int:
-    """Complete one task's trials in a part of its own, and return how many cells failed."""
+    """Complete one task's trials in a folder of its own, and return how many cells failed."""
     submission = Submission.load(folder)
     first_trial, trials = submission.shares[task]
     changes = {"sweep.first_trial": first_trial, "sweep.trials": trials, "sweep.redo": []}
@@ -41,11 +41,11 @@ def run_share(folder: Path, task: int) -> int:
     # A partition of whole nodes gives more CPUs than were asked for, and bills them.
     cpus = os.environ.get("SLURM_CPUS_ON_NODE")
     local = LocalSettings(workers=int(cpus) if cpus else None, host="127.0.0.1", tls=True)
-    part = part_folder(folder, first_trial, trials)
-    with locked(part):
-        if not (part / NAME).exists():
-            _start_part(part, Store.open(folder), plan)
-        return compute(replace(plan, cluster=local), part)
+    share = share_folder(folder, first_trial, trials)
+    with locked(share):
+        if not (share / NAME).exists():
+            _start_share(share, Store.open(folder), plan)
+        return compute(replace(plan, cluster=local), share)
 
 
 def merge_shares(folder: Path) -> str:
@@ -55,7 +55,7 @@ def merge_shares(folder: Path) -> str:
         RunError: The sweep is not complete. What is done has been merged.
     """
     job = Submission.load(folder).job
-    verdict = absorb_parts(folder)
+    verdict = absorb_shares(folder)
     plan = make_plan(job)
     with locked(folder):
         missing = sum(int(m.sum()) for m in missing_cells(plan, Store.open(folder)).values())
@@ -65,16 +65,16 @@ def merge_shares(folder: Path) -> str:
                 "logs. The same `admm-cms submit` command runs only those"
             )
         finish(folder)
-        shutil.rmtree(folder / PARTS, ignore_errors=True)
+        shutil.rmtree(folder / SHARES, ignore_errors=True)
     return verdict or ""
 
 
-def _start_part(part: Path, whole: Store, plan: Plan) -> None:
-    """Give a part the cells of its trials that are already done, so that it skips them."""
+def _start_share(share: Path, whole: Store, plan: Plan) -> None:
+    """Give a share's folder its cells that are already done, so that its task skips them."""
     sweep = plan.config.sweep
     changes = {"sweep.first_trial": sweep.first_trial, "sweep.trials": sweep.trials}
     config = with_changes(whole.manifest.config, changes)
-    rebuild(part, replace(whole.manifest, config=config, redoing={}), _done_cells(whole, plan))
+    rebuild(share, replace(whole.manifest, config=config, redoing={}), _done_cells(whole, plan))
 
 
 def _done_cells(whole: Store, plan: Plan) -> Iterator[Finished]:

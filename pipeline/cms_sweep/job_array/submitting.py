@@ -1,4 +1,4 @@
-"""Queue an array for the cells that a folder lacks, and the job that merges its parts."""
+"""Queue an array for the cells that a folder lacks, and the job that merges its shares."""
 
 import shutil
 import sys
@@ -22,12 +22,12 @@ from cms_sweep.config.tree import listed
 from cms_sweep.console import RunError, say
 from cms_sweep.execution.missing import missing_cells
 from cms_sweep.files import write_atomically
-from cms_sweep.job_array.parts import Submission, absorb_parts, split_trials
+from cms_sweep.job_array.shares import Submission, absorb_shares, split_trials
 from cms_sweep.store.lock import locked
 from cms_sweep.store.prepare import prepare, with_changed_code
 from cms_sweep.store.request import codes_of
 from cms_sweep.store.survey import survey
-from cms_sweep.store.unmerged import PARTS
+from cms_sweep.store.unmerged import SHARES
 from cms_sweep.sweep import complete
 
 T = TypeVar("T")
@@ -62,7 +62,7 @@ def submit(plan: Plan, folder: Path) -> str:
     require(shutil.which("sbatch"), "`admm-cms submit` needs sbatch, which is not on the PATH")
     slurm = slurm_of(settings)
     _require_no_jobs(slurm, folder)
-    absorb_parts(folder)
+    absorb_shares(folder)
     with locked(folder):
         _require_no_jobs(slurm, folder)
         missing = _missing_by_trial(plan, folder)
@@ -109,12 +109,12 @@ def _missing_by_trial(plan: Plan, folder: Path) -> np.ndarray:
 
 def _write_orders(plan: Plan, folder: Path, runs: list[tuple[int, int]]) -> int:
     """Save what the jobs need, and return the number of tasks."""
-    shutil.rmtree(folder / PARTS, ignore_errors=True)
+    shutil.rmtree(folder / SHARES, ignore_errors=True)
     shares = [(plan.config.sweep.first_trial + start, count) for start, count in runs]
     codes = {name: sorted(codes_of(plan, name)) for name in plan.methods}
     Submission(plan.job, shares, codes).save(folder)
     setup = "".join(f"{line}\n" for line in listed(array_settings(plan).setup))
-    write_atomically(folder / PARTS / "setup.sh", setup.encode())
+    write_atomically(folder / SHARES / "setup.sh", setup.encode())
     (folder / LOGS).mkdir(exist_ok=True)
     return len(shares)
 

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from admm_cms.model.errors import require
+from cms_sweep.analysis.measures import ErrorKind, error_kinds
 from cms_sweep.analysis.summary import Summary
 from cms_sweep.config.tree import suggest
 
@@ -15,7 +16,7 @@ class Kind(NamedTuple):
     """A figure.
 
     Attributes:
-        parts: The panels side by side: measures, or methods of `PointDrawer`.
+        parts: The panels side by side: measures, or what `PointDrawer` draws.
         source: The summary's `points` or `best` along x, or one `point` at a time.
     """
 
@@ -44,18 +45,8 @@ _BASIC = {
         "Targets found within the tolerance, paths that find none, and the distance from the "
         "true positions.",
     ),
-    "rmse": Kind(
-        ("delay_rmse_ns", "angle_rmse_deg"),
-        "RMSE over all matched targets. A far false path can dominate it. Among very many false "
-        "paths one is near by chance, which flatters it: read it with the detection figure.",
-    ),
 }
 _FURTHER = {
-    "rmse_found": Kind(
-        ("found_delay_rmse_ns", "found_angle_rmse_deg"),
-        "RMSE over the targets that are found. It cannot exceed the tolerance, so it can fall "
-        "below the bound where many are missed.",
-    ),
     "percentiles": Kind(
         ("delay_median_ns", "delay_p90_ns"),
         "The median and the 90th percentile of the matched targets' delay errors.",
@@ -65,11 +56,6 @@ _FURTHER = {
         "GOSPA joins localisation errors, missed targets and false paths. Lower is better.",
     ),
     "nmse": Kind(("nmse_db",), "The error of the channel that is rebuilt from the paths."),
-    "cdf": Kind(
-        ("delay_cdf", "angle_cdf"),
-        "The distribution of errors. A curve ends below 1 where targets are unmatched.",
-        "point",
-    ),
     "roc": Kind(
         ("roc",),
         "Detection against false paths, as weaker paths are let in. A marker shows the scored "
@@ -83,11 +69,49 @@ _ON_REQUEST = {
         ("gospa_localisation", "gospa_missed", "gospa_false"),
         "The three parts of the mean squared GOSPA.",
     ),
-    **{
-        f"{kind}_cdf": Kind((f"{kind}_cdf",), f"The distribution of {kind} errors.", "point")
-        for kind in ("delay", "angle", "position")
-    },
 }
+_USUAL = ("rmse_found", "percentiles", "gospa", "nmse", "cdf", "roc", "time")
+
+
+def _of_errors(summary: Summary) -> dict[str, Kind]:
+    """The figures that follow from the parameters.
+
+    Those that are matched on by default stand side by side. Any other has a figure of its own.
+    """
+    together = [kind.shown for kind in summary.parameter_errors if _is_matched_on(kind)]
+    figures = {
+        "rmse": Kind(
+            tuple(parameter.named("rmse") for parameter in together),
+            "RMSE over all matched targets. A far false path can dominate it. Among very many "
+            "false paths one is near by chance, which flatters it: read it with the detection "
+            "figure.",
+        ),
+        "rmse_found": Kind(
+            tuple(f"found_{parameter.named('rmse')}" for parameter in together),
+            "RMSE over the targets that are found. It cannot exceed the tolerance, so it can fall "
+            "below the bound where many are missed.",
+        ),
+        "cdf": Kind(
+            tuple(f"{parameter.stem}_cdf" for parameter in together),
+            "The distribution of errors. A curve ends below 1 where targets are unmatched.",
+            "point",
+        ),
+    }
+    for kind in error_kinds(summary.manifest.layout):
+        stem, title = kind.shown.stem, kind.shown.title
+        caption = f"The distribution of {title} errors."
+        figures[f"{stem}_cdf"] = Kind((f"{stem}_cdf",), caption, "point")
+        if kind.has_bound and not _is_matched_on(kind):
+            figures[f"rmse_{stem}"] = Kind(
+                (kind.shown.named("rmse"), kind.shown.named("median")),
+                f"RMSE and median error over the matched targets whose {title} a method has "
+                "measured. A method's own bound is over the same targets.",
+            )
+    return figures
+
+
+def _is_matched_on(kind: ErrorKind) -> bool:
+    return kind.stored.tolerance is not None
 
 
 def figure_kind(summary: Summary, name: str) -> Kind:
@@ -95,7 +119,7 @@ def figure_kind(summary: Summary, name: str) -> Kind:
     kinds = {
         column: Kind((column,), f"{measure.title}.") for column, measure in summary.measures.items()
     }
-    kinds |= _BASIC | _FURTHER | _ON_REQUEST
+    kinds |= _BASIC | _of_errors(summary) | _FURTHER | _ON_REQUEST
     for measure in summary.own_measures:
         kinds[f"metric_{measure.name}"] = Kind((measure.name,), f"The mean of {measure.title}.")
     require(name in kinds, f"there is no figure {name}: {suggest(str(name), kinds)}")
@@ -104,7 +128,8 @@ def figure_kind(summary: Summary, name: str) -> Kind:
 
 def usual_figures(summary: Summary) -> list[str]:
     """The names of the figures that a report draws unless it is told otherwise."""
-    names = list(_BASIC)
+    apart = [kind for kind in summary.parameter_errors if not _is_matched_on(kind)]
+    names = [*_BASIC, "rmse", *(f"rmse_{kind.shown.stem}" for kind in apart)]
     if summary.points["trials"].max() >= FEWEST_TRIALS:
-        names += [name for name in _FURTHER if name != "time" or len(summary.methods) > 1]
+        names += [name for name in _USUAL if name != "time" or len(summary.methods) > 1]
     return names + [f"metric_{measure.name}" for measure in summary.own_measures]

@@ -18,8 +18,9 @@ def repeating_commands(store: Store, folder: Path, options: Options) -> list[tup
         purpose = "The latest run. Where earlier runs asked for more, the config below holds all."
         commands.append((purpose, shlex.join(["admm-cms", "run", *store.manifest.command])))
 
-    keys: dict[str, object] = {"threshold": options.scoring.threshold}
-    keys |= {f"tolerance.{name}": value for name, value in options.scoring.tolerance.items()}
+    keys: dict[str, object] = {"threshold": options.criteria.threshold}
+    for name, value in options.criteria.tolerance.items():
+        keys[f"tolerance.{name}"] = "null" if value is None else value
     for name, names in ("methods", options.methods), ("figures", options.figures):
         keys[name] = None if names is None else json.dumps(list(names), ensure_ascii=False)
     keys |= {f"labels.{name}": text for name, text in options.labels.items()}

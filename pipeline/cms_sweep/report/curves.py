@@ -134,7 +134,8 @@ class CurveDrawer:
         if faint.any():
             axes.plot(x, y, **varied(look, alpha=_FAINT, label=None))
             key = Line2D([], [], color="k", marker="o", markerfacecolor="white", alpha=_FAINT)
-            self._references[_FAINT_TEXTS[str(measure.covers)]] = key
+            text = _FAINT_TEXTS[str(measure.covers)]
+            self._references[text + " or unmeasured" * _has_unmeasured(curve, measure)] = key
         axes.plot(x, np.where(faint, np.nan, y), **look)
 
         known = ~faint & ~np.isnan(y + low + high)
@@ -201,8 +202,14 @@ def _drawable(values: Array, measure: Measure) -> Array:
 
 def _is_partial(curve: Columns, measure: Measure) -> Array:
     """Where a measure leaves out too many targets to stand for all."""
+    measured = curve[measure.share] if measure.share else 1
     if measure.covers == "matched":
-        return curve["unmatched"] > LEFT_OUT_SHARE * (curve["unmatched"] + curve["matched"])
+        left_out = curve["unmatched"] + (1 - measured) * curve["matched"]
+        return left_out > LEFT_OUT_SHARE * (curve["unmatched"] + curve["matched"])
     if measure.covers == "found":
-        return curve["detection_probability"] < 1 - LEFT_OUT_SHARE - 1e-9
+        return curve["detection_probability"] * measured < 1 - LEFT_OUT_SHARE - 1e-9
     return np.zeros(curve["trials"].shape, bool)
+
+
+def _has_unmeasured(curve: Columns, measure: Measure) -> bool:
+    return measure.share is not None and bool((curve[measure.share] < 1).any())

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cms_sweep.analysis.crossings import SRP_LEVEL
+from cms_sweep.analysis.measures import ErrorKind
 from cms_sweep.analysis.summary import Summary
 from cms_sweep.report.words import Names, axis_title, key_in_words
 from cms_sweep.store.layout import Point
@@ -92,8 +93,7 @@ class Digest:
         parts = ["gospa_localisation", "gospa_missed", "gospa_false"]
         tables = [
             self.per_point("Recovery", main, _RANK_NOTE if ranks else ""),
-            self._errors("delay", "ns", "ns"),
-            self._errors("angle", "deg", "degrees"),
+            *map(self._errors, summary.parameter_errors),
             self.per_point(
                 "Parts of squared GOSPA, channel and positions",
                 [*parts, "nmse_db", "position_error_m"],
@@ -146,12 +146,41 @@ class Digest:
         started = self.started.max(axis=1, keepdims=True)
         return self._table(title, dims, header, started, cells, note)
 
-    def _errors(self, kind: str, suffix: str, unit: str) -> Table:
-        columns = {name.format(kind, suffix): text for name, text in _ERROR_HEADINGS.items()}
-        columns["unmatched"] = _HEADINGS["unmatched"]
-        return self._per_point(f"{kind.capitalize()} errors ({unit})", columns, _ERROR_NOTE)
+    def against_bounds(self) -> Table:
+        """Each parameter's RMSE beside its bound, at the highest power or SNR that has trials."""
+        summary, points = self._summary, self._summary.points
+        kinds = [kind.shown for kind in summary.parameter_errors]
+        level = int(np.nonzero(self.started)[1].max())
+        started = np.zeros_like(self.started)
+        started[:, level] = self.started[:, level]
 
-    def _per_point(self, title: str, columns: dict[str, str], note: str) -> Table:
+        def cells(row: int, point: Point) -> list[Cell]:
+            pairs = [(kind.named("rmse"), f"crb_{kind.name}") for kind in kinds]
+            texts = [[number_text(points[name][(row, *point)]) for name in pair] for pair in pairs]
+            return [Cell(" / ".join(pair), 0) for pair in texts]
+
+        place = self._names.place((level, *[0] * (len(summary.dims) - 1)), [summary.level])
+        header = [f"{kind.title.capitalize()} ({kind.unit_text})" for kind in kinds]
+        dims = [dim for dim in self._dims if dim != summary.level]
+        return self._table(f"RMSE / bound. {place}", dims, header, started, cells, "")
+
+    def _errors(self, kind: ErrorKind) -> Table:
+        shown, note = kind.shown, _ERROR_NOTE
+        columns = {name.format(shown.stem, shown.unit): t for name, t in _ERROR_HEADINGS.items()}
+        columns["unmatched"] = _HEADINGS["unmatched"]
+        title = f"{shown.title.capitalize()} errors ({shown.unit_text})"
+        if not kind.share:
+            return self._per_point(title, columns, note)
+        points = self._summary.points
+        if (points[kind.share] < 1).any():
+            columns[kind.share] = "Measured"
+            note += f" Only those with a finite {shown.title} count: Measured is their share."
+        is_there = ~np.isnan(points[kind.share]) | ~np.isnan(points[f"crb_{shown.name}"])
+        return self._per_point(title, columns, note, is_there)
+
+    def _per_point(
+        self, title: str, columns: dict[str, str], note: str, shown: np.ndarray | bool = True
+    ) -> Table:
         points, measures = self._summary.points, self._summary.measures
 
         def cell(name: str, index: tuple[int, ...]) -> Cell:
@@ -169,7 +198,8 @@ class Digest:
         fixed = [dim for dim in self._summary.dims if dim not in self._dims]
         if fixed:
             title += f". {self._names.place((0,) * len(self._summary.dims), fixed)}"
-        return self._table(title, self._dims, list(columns.values()), self.started, cells, note)
+        header = list(columns.values())
+        return self._table(title, self._dims, header, self.started & shown, cells, note)
 
     def _table(
         self,

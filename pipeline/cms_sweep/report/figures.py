@@ -40,7 +40,7 @@ class Composition:
             points = arrangement.telling_points()
             shown, count = len(points[:MAX_PANELS]), max(len(points), arrangement.count)
             self.steps = [
-                partial(getattr(self._drawer, part), point=point)
+                partial(self._drawer.draw, point=point, part=part)
                 for point in points[:MAX_PANELS]
                 for part in kind.parts
             ]

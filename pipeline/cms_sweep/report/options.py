@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from cms_sweep.analysis.rescoring import Scoring
+from cms_sweep.analysis.rescoring import Criteria
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -11,7 +11,7 @@ class Options:
     """The defaults give the report that closes a run.
 
     Attributes:
-        scoring: Another threshold or tolerance.
+        criteria: Another threshold or tolerance.
         methods: The methods to show, in this order.
         labels: Names to show in place of those of methods or cases.
         style: `ieee`, the name of a Matplotlib style, or an .mplstyle file.
@@ -19,7 +19,7 @@ class Options:
         x: The dimension along the horizontal axis.
     """
 
-    scoring: Scoring = Scoring()
+    criteria: Criteria = Criteria()
     methods: Sequence[str] | None = None
     labels: Mapping[str, str] = field(default_factory=dict)
     style: str | None = None

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from admm_cms import Tolerance
 from admm_cms.model.errors import require
 from cms_sweep.analysis.datasets import summary_of
-from cms_sweep.analysis.rescoring import Scoring
+from cms_sweep.analysis.rescoring import Criteria
 from cms_sweep.console import say
 from cms_sweep.report.arrangement import MAX_CURVES, MAX_PANELS, Arrangement
 from cms_sweep.report.canvas import as_text
@@ -27,7 +27,7 @@ def plot(
     ax: Axes | Sequence[Axes] | None = None,
     *,
     threshold: float | None = None,
-    tolerance: Tolerance | Mapping[str, float] | None = None,
+    tolerance: Tolerance | Mapping[str, float | None] | None = None,
     methods: Sequence[str] | None = None,
     labels: Mapping[str, str] | None = None,
     style: str | Path | None = None,
@@ -44,7 +44,7 @@ def plot(
             figure's first quantity, with all further dimensions as curves. Without it, pyplot
             makes a new figure.
         threshold: Score the stored peaks again at this threshold, without solving.
-        tolerance: Score them again with another `angle_deg`, `delay_ns` or both.
+        tolerance: Score them again with other tolerances, such as `{"delay_ns": 0.5}`.
         methods: The methods to draw, in this order.
         labels: Names to show in place of those of methods or cases.
         style: "ieee", the name of a Matplotlib style, or an .mplstyle file.
@@ -54,7 +54,7 @@ def plot(
     Returns:
         The axes, or an array of them if there are several. Their `figure` can be saved.
     """
-    summary = summary_of(ds, Scoring.of(threshold, tolerance), methods)
+    summary = summary_of(ds, Criteria.of(threshold, tolerance), methods)
     names, kind = Names(summary, labels or {}), figure_kind(summary, name)
     panels = [] if ax is None else list(np.ravel(np.array(ax, object)))
     arrangement = Arrangement(summary, names, x, one_panel=len(panels) == 1)

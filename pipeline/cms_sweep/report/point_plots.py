@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from cms_sweep.analysis.error_sample import PERCENTS
+from cms_sweep.analysis.measures import ErrorKind, error_kinds
 from cms_sweep.analysis.statistics import Columns
 from cms_sweep.analysis.summary import Summary, all_methods_at
 from cms_sweep.report.canvas import as_text
@@ -32,7 +33,15 @@ class PointDrawer:
         """The methods that were drawn, in their order."""
         return dict(self._entries[row] for row in sorted(self._entries))
 
-    def roc(self, axes: Axes, point: Point) -> None:
+    def draw(self, axes: Axes, point: Point, part: str) -> None:
+        """Draw `roc`, `time`, or the CDF of some errors, such as `delay_cdf`."""
+        kinds = {f"{k.shown.stem}_cdf": k for k in error_kinds(self._summary.manifest.layout)}
+        if part in kinds:
+            self._cdf(axes, point, kinds[part])
+        else:
+            {"roc": self._roc, "time": self._time}[part](axes, point)
+
+    def _roc(self, axes: Axes, point: Point) -> None:
         """Detection against false paths as the threshold falls. A marker is the scored one."""
         for values, look in self._methods(point):
             x, y = values["roc_false_paths"], values["roc_detection_probability"]
@@ -43,19 +52,7 @@ class PointDrawer:
         set_scale(axes, "y", "probability")
         self._label(axes, point, "False paths per trial", "Detection probability")
 
-    def delay_cdf(self, axes: Axes, point: Point) -> None:
-        """The share of targets within each delay error."""
-        self._cdf(axes, point, "delay_percentile_ns", "Delay error (ns)")
-
-    def angle_cdf(self, axes: Axes, point: Point) -> None:
-        """The share of targets within each angle error."""
-        self._cdf(axes, point, "angle_percentile_deg", "Angle error (degrees)")
-
-    def position_cdf(self, axes: Axes, point: Point) -> None:
-        """The share of targets within each position error."""
-        self._cdf(axes, point, "position_percentile_m", "Position error (m)")
-
-    def time(self, axes: Axes, point: Point) -> None:
+    def _time(self, axes: Axes, point: Point) -> None:
         """GOSPA, with its interval, against the estimator's time."""
         for values, look in self._methods(point, joined=False):
             seconds, low, high = values["seconds"], values["gospa_low"], values["gospa_high"]
@@ -67,13 +64,14 @@ class PointDrawer:
         set_scale(axes, "y", "log")
         self._label(axes, point, "Time per trial (s)", "GOSPA (tolerances)")
 
-    def _cdf(self, axes: Axes, point: Point, column: str, title: str) -> None:
-        """An unmatched target is within no error, so a curve may end below 1."""
-        sizes = []
+    def _cdf(self, axes: Axes, point: Point, kind: ErrorKind) -> None:
+        """An unmatched or unmeasured target is within no error, so a curve may end below 1."""
+        sizes, shown = [], kind.shown
         for number, (values, look) in enumerate(self._methods(point)):
-            errors, matched = values[column], values["matched"]
-            if matched > 0:
-                share = PERCENTS / 100 * matched / (matched + values["unmatched"])
+            errors, matched = values[shown.named("percentile")], values["matched"]
+            measured = matched * values[kind.share] if kind.share else matched
+            if measured > 0:
+                share = PERCENTS / 100 * measured / (matched + values["unmatched"])
                 every = (5 + 3 * number % 20, 20)
                 axes.plot(np.maximum(errors, _ROUNDING), share, **look, markevery=every)
                 # The few smallest errors would stretch the scale, and zero is not on it.
@@ -81,6 +79,7 @@ class PointDrawer:
         low, high = (min(sizes), max(sizes)) if sizes else (0.1, 1)
         set_log_range(axes, "x", low, high)
         set_scale(axes, "y", "probability")
+        title = f"{shown.title.capitalize()} error ({shown.unit_text})"
         self._label(axes, point, title, "Share of targets")
 
     def _methods(self, point: Point, joined: bool = True) -> Iterator[tuple[Columns, Look]]:

@@ -17,7 +17,10 @@ _GAP = "  "
 
 
 def verdict(summary: Summary, names: Names) -> str:
-    """One table: a single point's statistics, the curves' crossings, or SRP along a dimension."""
+    """One table: a single point's statistics, the curves' crossings, or SRP along a dimension.
+
+    Where paths have more than an angle and a delay, each RMSE follows, if there is room.
+    """
     digest = Digest(summary, names)
     if not digest.started.any():
         return "No trial has been run yet."
@@ -35,6 +38,10 @@ def verdict(summary: Summary, names: Names) -> str:
     if len(table.rows) > MAX_ROWS:
         lines.append(f"... and {len(table.rows) - MAX_ROWS} more rows in report.html")
     lines += wrapped(table.note)
+    if any(not kind.stored.is_required for kind in summary.parameter_errors):
+        errors = digest.against_bounds()
+        if len(table.rows) + len(errors.rows) <= MAX_ROWS:
+            lines += [*wrapped(f"{errors.title}:"), *_aligned(errors)]
     if failed := int(summary.points["failed"].sum()):
         lines += wrapped(
             f"{failed:,} failed trial(s) are left out, which flatters a method if they are the "

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from admm_cms.model.errors import require
+from admm_cms.model.parameters import PARAMETERS
 from cms_sweep.analysis.summary import Summary
 from cms_sweep.config.tree import suggest
 from cms_sweep.console import printable
@@ -12,6 +13,7 @@ from cms_sweep.store.layout import Point
 MAX_LABEL = 60
 MIXED = " (mixed)"
 _UNITS = {
+    **{parameter.unit: parameter.unit_text for parameter in PARAMETERS},
     **{"dbm_hz": "dBm/Hz", "deg": "degrees", "ns": "ns", "hz": "Hz", "ghz": "GHz"},
     **{"m": "m", "db": "dB", "dbi": "dBi", "dbm": "dBm"},
 }
@@ -22,8 +24,7 @@ _WORDS = {
     "separation_deg": "angle separation",
     "dense.power_db": "dense multipath power",
     "dense.decay_ns": "dense multipath decay",
-    "tolerance.angle_deg": "angle tolerance",
-    "tolerance.delay_ns": "delay tolerance",
+    **{f"tolerance.{p.name}": f"{p.title} tolerance" for p in PARAMETERS},
     "threshold": "peak threshold",
     "qam_order": "QAM order",
     "xi": "scattering coefficient",

@@ -78,7 +78,7 @@ def _without_collections() -> Iterator[None]:
 def _write(store: Store, folder: Path, options: Options) -> Written:
     from cms_sweep.report.figures import draw_figures  # Matplotlib is slow to import.
 
-    summary = summarise(StoreSource(store, options.methods), options.scoring)
+    summary = summarise(StoreSource(store, options.methods), options.criteria)
     names = Names(summary, options.labels)
     arrangement = Arrangement(summary, names, options.x)
     wanted = [*usual_figures(summary), "profile"] if options.figures is None else options.figures

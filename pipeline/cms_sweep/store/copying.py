@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from admm_cms.model.arrays import Array
+from admm_cms.model.parameters import OPTIONAL
 from cms_sweep.store.layout import Layout, Point
 from cms_sweep.store.manifest import Manifest
 from cms_sweep.store.results import NAME, Store
-from cms_sweep.store.variables import NOT_RUN
+from cms_sweep.store.variables import NOT_RUN, optional_among
 from cms_sweep.store.writer import Finished, Writer
 from cms_sweep.store.zarr_io import replacing
 
@@ -41,9 +42,13 @@ def moved(store: Store, layout: Layout, dropped: Dropped | None = None) -> Itera
         yield Finished(place, methods, trials, cells)
 
 
-def with_room_for(store: Store, n_targets: int) -> Store:
-    """The store, widened if it cannot hold a trial with this many targets."""
-    if n_targets <= store.layout.n_targets:
+def with_room_for(store: Store, batches: Iterable[Finished]) -> Store:
+    """The store, widened if the batches have more targets or parameters than it holds."""
+    n_targets, names = store.layout.n_targets, set(store.layout.optional)
+    for batch in batches:
+        n_targets = max(n_targets, batch.cells["true_delay_ns"].shape[-1])
+        names.update(p.name for p in OPTIONAL if p.named("error") in batch.cells)
+    manifest = replace(store.manifest, n_targets=n_targets, optional=optional_among(names))
+    if manifest == store.manifest:
         return store
-    manifest = replace(store.manifest, n_targets=n_targets)
     return rebuild(store.folder, manifest, moved(store, manifest.layout))

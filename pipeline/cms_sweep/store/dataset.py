@@ -61,7 +61,8 @@ def _in_memory(store: Store) -> xr.Dataset:
         for name, labels in layout.coordinates().items()
     }
     plain = {
-        name: (dims, _plain(values), attrs) for name, (dims, values, attrs) in variables.items()
+        layout.names[name]: (dims, _plain(values), attrs)
+        for name, (dims, values, attrs) in variables.items()
     }
     attributes = store.manifest.attributes() | {"versions": store.versions}
     del attributes["coordinates"]

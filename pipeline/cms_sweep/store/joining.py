@@ -8,6 +8,7 @@ from cms_sweep.config.axes import ascending, check_size
 from cms_sweep.config.tree import Tree, flatten, has, is_under, with_changes
 from cms_sweep.store.layout import FORMAT_VERSION
 from cms_sweep.store.manifest import Manifest, setup_key
+from cms_sweep.store.variables import optional_among
 
 _DECISIVE = ("seed", "system", "scene", "grid", "tolerance", "impairments", "metrics", "code")
 """The parts of the config that every stored cell depends on."""
@@ -53,6 +54,7 @@ def join(
         new,
         config=new.config | {"methods": methods, "sweep": _joined_sweep(old, new, keys)},
         n_targets=max(old.n_targets, new.n_targets),
+        optional=optional_among(old.optional + new.optional),
         methods={name: _joined_method(old, new, name) for name in old.methods | new.methods},
         version=FORMAT_VERSION,
     )

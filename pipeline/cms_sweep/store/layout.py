@@ -9,10 +9,19 @@ from typing import Any
 import numpy as np
 
 from admm_cms.model.arrays import Array
+from admm_cms.model.parameters import PARAMETERS, Parameter
 from cms_sweep.config.axes import Axes
-from cms_sweep.store.variables import Cells, Variable, blank_cells, peaks_to_keep, variables_with
+from cms_sweep.store import released
+from cms_sweep.store.variables import (
+    Cells,
+    Variable,
+    blank_cells,
+    metric_key,
+    peaks_to_keep,
+    variables_with,
+)
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 Point = tuple[int, ...]
 """Indices along the level and the axes."""
@@ -22,6 +31,8 @@ RESERVED = (
     *("trials", "versus", "srp", "failed", "unmatched", "matched", "false_paths", "mixed"),
 )
 """Coordinates, and columns of the tables. Neither an axis nor a metric may take these names."""
+GIVING_WAY = "builtin_"
+"""Stands before a built-in name that a metric or a dimension of the user's has."""
 
 
 @dataclass(frozen=True)
@@ -38,21 +49,40 @@ class Layout:
     n_targets: int
     metrics: tuple[str, ...]
     """The user's own."""
+    optional: tuple[str, ...]
+    """The optional parameters that the true paths have, in at least one trial."""
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """All parameters that the true paths have."""
+        return tuple(p for p in PARAMETERS if p.is_required or p.name in self.optional)
 
     @property
     def variables(self) -> dict[str, Variable]:
         """What is stored."""
-        return variables_with(self.metrics)
+        return variables_with(self.metrics, self.optional)
+
+    @cached_property
+    def names(self) -> dict[str, str]:
+        """What each of `variables` is called on disk and in a dataset. A user's name wins."""
+        names = {metric_key(name): name for name in self.metrics}
+        taken = {name.lower() for name in (*self.metrics, *self.dims)}  # As some file systems do.
+        for key in self.variables:
+            if key not in names:
+                names[key] = key
+                while names[key] in taken and key not in released.VARIABLES:
+                    names[key] = GIVING_WAY + names[key]
+        return names
 
     def blank(self, n_methods: int, n_trials: int) -> Cells:
         """Cells that have not been run."""
-        return blank_cells((n_methods, n_trials), self.n_targets, self.metrics)
+        return blank_cells((n_methods, n_trials), self.n_targets, self.variables)
 
     @cached_property
     def dims(self) -> dict[str, tuple[Any, ...]]:
         """The dimensions of a point. An axis takes its key's last part, where that is free."""
         short = [_last_part(key) for key in self.axes]
-        taken = [*short, *self.variables, *RESERVED, self.level]
+        taken = [*short, *released.VARIABLES, *self.metrics, *RESERVED, self.level]
         dims: dict[str, tuple[Any, ...]] = {self.level: self.levels}
         for name, (key, values) in zip(short, self.axes.items(), strict=True):
             dims[name if taken.count(name) == 1 else key.replace(".", "_")] = values

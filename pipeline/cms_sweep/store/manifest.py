@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 
 from admm_cms import InputError, Tolerance
-from admm_cms.estimators import ANSWERS_ON_GRID
 from admm_cms.model.arrays import Array
 from admm_cms.model.errors import require, require_range
 from admm_cms.model.limits import PATHS
 from cms_sweep.config.axes import check_size
 from cms_sweep.config.schema import completed, parse
 from cms_sweep.config.tree import Tree, has, lookup, with_changes
+from cms_sweep.store import format_2, released
 from cms_sweep.store.layout import FORMAT_VERSION, Layout, Point
+from cms_sweep.store.variables import optional_among
 
 _PACKAGES = ("admm-cms", "numpy", "scipy", "numba", "distributed", "xarray", "zarr")
 _NOT_PER_POINT = ("sweep", "cluster", "output", "profile_power_dbm")
@@ -29,13 +30,15 @@ class Manifest:
     Attributes:
         config: The resolved config, with `sweep` widened to all that the store has been asked for.
         n_targets: The size of the dimension `target`.
-        methods: For each method, the shared settings that it `takes`.
+        methods: For each method, the shared settings that it `takes`, and what it `gives` if it
+            has declared that.
         setups: By `setup_key`, the sections in which the config at a point differs from `config`
             with the swept keys set.
         formulas: The keys that `config` took from a `${...}`, with its text.
         command: The arguments of `admm-cms run` in the latest run.
         folders: Where that run looked for users' code.
         redoing: The code of each method that an unfinished `sweep.redo` has already cleared.
+        optional: The optional parameters that the true paths have.
         version: The format of the store that this was read from.
     """
 
@@ -47,6 +50,7 @@ class Manifest:
     command: list[str] = field(default_factory=list)
     folders: list[str] = field(default_factory=list)
     redoing: dict[str, list[str]] = field(default_factory=dict)
+    optional: tuple[str, ...] = ()
     version: int = FORMAT_VERSION
 
     @cached_property
@@ -65,6 +69,7 @@ class Manifest:
             sweep["trials"],
             self.n_targets,
             tuple(name for name, metric in self.config["metrics"].items() if metric is not None),
+            self.optional,
         )
 
     @property
@@ -123,9 +128,10 @@ class Manifest:
 
     def uses_grid(self, name: str) -> bool:
         """Whether a method's answers are points of the grid, as far as can be told."""
-        package, _, function = self.target(name).rpartition(".")
-        if package == "admm_cms":
-            return function in ANSWERS_ON_GRID
+        if (gives := self.methods[name].get("gives")) is not None:
+            return "grid_points" in gives
+        if self.target(name).rpartition(".")[0] == "admm_cms":
+            return self.target(name) in released.ANSWER_ON_GRID
         return "grid" in self.methods[name]["takes"]
 
     def fixed_values(self, keys: Any) -> Tree:
@@ -143,6 +149,7 @@ class Manifest:
             "format_version": FORMAT_VERSION,
             "versions": _versions(),
             "n_targets": self.n_targets,
+            "optional": json.dumps(self.optional),
             "coordinates": "estimator",
         }
 
@@ -161,12 +168,20 @@ class Manifest:
             nested += ["setups", "formulas", "command", "folders", "redoing"] if found > 1 else []
             parts = {name: json.loads(attributes[name]) for name in nested}
             parts["config"] = completed(parts["config"])
+            if found == 2:
+                parts["optional"] = format_2.parameters_in(parts["config"], parts["setups"])
+            elif found > 2:
+                parts["optional"] = tuple(json.loads(attributes["optional"]))
             manifest = cls(n_targets=int(attributes["n_targets"]), version=int(found), **parts)
             manifest._check()
             if found == 1:
                 manifest = manifest._with_path_lists(json.loads(attributes["path_lists"]))
         except (ValueError, LookupError, TypeError, AttributeError) as error:
             raise InputError(f"has damaged attributes ({error})") from None
+        require(
+            manifest.optional == optional_among(manifest.optional),
+            f"has parameters that this admm-cms does not know, in {manifest.optional}: upgrade it",
+        )
         return manifest
 
     @cached_property
@@ -189,7 +204,7 @@ class Manifest:
         require_range(layout.level, layout.levels)
         require_range("first_trial", layout.first_trial, 0, 2**32)
         require_range("stop_half_width", self.stop_half_width or 0, 0)
-        require_range("tolerance", vars(self.tolerance).values())
+        self.tolerance  # noqa: B018  Parsing checks it.
         require(all(name.isidentifier() for name in layout.metrics), "a metric's name")
         self.thresholds((0,) * len(layout.dims))
 

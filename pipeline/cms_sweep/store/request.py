@@ -5,10 +5,11 @@ from dataclasses import replace
 from admm_cms.model.errors import require
 from cms_sweep.config.plan import Plan
 from cms_sweep.config.tree import Tree, flatten
+from cms_sweep.store import released
 from cms_sweep.store.layout import RESERVED
 from cms_sweep.store.manifest import Manifest
 from cms_sweep.store.provenance import format_1_label, label
-from cms_sweep.store.variables import variables_with
+from cms_sweep.store.variables import optional_among
 
 
 def manifest_of(plan: Plan) -> Manifest:
@@ -31,6 +32,7 @@ def manifest_of(plan: Plan) -> Manifest:
         formulas={key: text for key, text in formulas.items() if not key.startswith("sweep.")},
         command=[argument for argument in job.arguments if not argument.startswith("sweep.redo=")],
         folders=list(job.folders),
+        optional=optional_among([parameter.name for parameter in plan.parameters]),
     )
     _check_metric_names(manifest)
     configs = []
@@ -51,13 +53,15 @@ def codes_of(plan: Plan, name: str) -> set[str]:
 def _describe(plan: Plan, name: str) -> Tree:
     methods = [setup.methods[name] for setup in plan.setups.values() if name in setup.methods]
     described: Tree = {"takes": sorted({key for method in methods for key in method.shared})}
+    declared = [method.declaration for method in methods if method.declaration]
+    described["gives"] = sorted({name for d in declared for name in d.gives}) if declared else None
     if earlier := format_1_label(methods[0]):
         described["renamed"] = {earlier: label(methods[0].target, methods[0].code)}
     return described
 
 
 def _check_metric_names(manifest: Manifest) -> None:
-    taken = {*variables_with(()), *RESERVED, "snr_db", "case", "threshold"}
+    taken = {*released.VARIABLES, *RESERVED, "snr_db", "case", "threshold"}
     for name in manifest.layout.metrics:
         require(
             name.isidentifier() and name.isascii() and not name.startswith("_"),

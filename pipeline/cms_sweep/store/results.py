@@ -13,7 +13,7 @@ from zarr.core.sync import sync
 from admm_cms import InputError
 from admm_cms.model.errors import require
 from cms_sweep.files import sync_folder, write_atomically
-from cms_sweep.store.format_1 import DERIVED_FROM, derived_variables
+from cms_sweep.store import format_1, format_2
 from cms_sweep.store.layout import FORMAT_VERSION, Layout, Point
 from cms_sweep.store.manifest import Manifest
 from cms_sweep.store.variables import REQUIRED, Cells, peaks_to_keep, units_of
@@ -40,7 +40,7 @@ class Store:
 
     def __init__(self, path: Path, manifest: Manifest, arrays: dict[str, Any]) -> None:
         self.path, self.manifest, self.layout = path, manifest, manifest.layout
-        self._arrays = {name: arrays[name] for name in self.layout.variables if name in arrays}
+        self._arrays = arrays
         self.versions = "{}"
         """The packages that last wrote it, as JSON."""
         self.damaged: set[Block] = set()
@@ -61,12 +61,14 @@ class Store:
             manifest = Manifest.of_attributes(metadata.get("attributes", {}))
         except InputError as error:
             raise InputError(f"{path} {error}") from None
-        arrays = open_arrays(path, metadata, writable=writable)
+        on_disk = open_arrays(path, metadata, writable=writable)
+        names = manifest.layout.names
+        arrays = {key: on_disk[name] for key, name in names.items() if name in on_disk}
         for name, (_, shape, chunks) in shapes(manifest.layout).items():
             fits = name in arrays and (arrays[name].shape, arrays[name].chunks) == (shape, chunks)
             require(
                 fits or (name not in arrays and name not in REQUIRED),
-                f"{path} is damaged: {name} does not fit the store's coordinates",
+                f"{path} is damaged: {names[name]} does not fit the store's coordinates",
             )
         store = cls(path, manifest, arrays)
         store.versions = str(metadata["attributes"].get("versions", "{}"))
@@ -83,8 +85,9 @@ class Store:
         for name, (dims, shape, chunks) in shapes(manifest.layout).items():
             variable = manifest.layout.variables[name]
             options = {"dtype": np.dtype(variable.dtype), "fill_value": variable.fill}
+            on_disk = manifest.layout.names[name]
             arrays[name] = add_array(
-                group, name, dims, *variable[1:3], shape=shape, chunks=chunks, **options
+                group, on_disk, dims, *variable[1:3], shape=shape, chunks=chunks, **options
             )
         return cls(group.store.root, manifest, arrays)  # type: ignore[attr-defined]
 
@@ -161,11 +164,18 @@ class Store:
 
     def _read_stored(self, point: Point, block: int, wanted: set[str]) -> Cells:
         is_format_1 = self.manifest.version == 1
-        stored = (wanted | DERIVED_FROM if is_format_1 else wanted) & set(self._arrays)
+        needs_format_2 = self.manifest.version == 2 and bool(wanted & format_2.DERIVED)
+        stored = wanted | (format_1.DERIVED_FROM if is_format_1 else set())
+        stored |= format_2.DERIVED_FROM if needs_format_2 else set()
+        stored &= set(self._arrays)
         # Reading `status` first keeps it from vouching for cells written in between.
         cells = sync(self._get(["status"], point, block))
         cells |= sync(self._get(stored - {"status"}, point, block))
-        return cells | derived_variables(self.manifest, cells) if is_format_1 else cells
+        if is_format_1:
+            cells |= format_1.derived_variables(self.manifest, cells)
+        if needs_format_2 and stored >= format_2.DERIVED_FROM:
+            cells |= format_2.derived_variables(cells)
+        return cells
 
     async def _get(self, names: Collection[str], point: Point, block: int) -> Cells:
         reads = (self._arrays[n].async_array.getitem(self._index(n, point, block)) for n in names)
@@ -189,7 +199,7 @@ class Store:
         variable = self.layout.variables[name]
         index = [0, *point, block] if variable.per_method else [*point, block]
         index += [0] if variable.last else []
-        return self.path / name / ".".join(["c", *map(str, index)])
+        return self.path / self.layout.names[name] / ".".join(["c", *map(str, index)])
 
 
 def shapes(layout: Layout) -> dict[str, tuple[list[str], tuple[int, ...], tuple[int, ...]]]:

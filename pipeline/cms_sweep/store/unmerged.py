@@ -2,19 +2,19 @@
 
 from pathlib import Path
 
-PARTS = "array-parts"
+SHARES = "array-parts"
 
 
-def unmerged_parts(folder: Path) -> list[Path]:
+def unmerged_shares(folder: Path) -> list[Path]:
     """Each task's own result folder."""
-    return sorted((folder / PARTS).glob("trials-*"))
+    return sorted((folder / SHARES).glob("trials-*"))
 
 
 def unmerged_notes(folder: Path) -> list[str]:
     """What to tell a reader of the store, if there are any."""
-    if not (parts := unmerged_parts(folder)):
+    if not (shares := unmerged_shares(folder)):
         return []
     return [
-        f"The results of {len(parts)} array task(s), in {PARTS}, are not counted until they are "
+        f"The results of {len(shares)} array task(s), in {SHARES}, are not counted until they are "
         "merged. If squeue shows no job of this sweep, give its command again."
     ]

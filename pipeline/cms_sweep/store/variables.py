@@ -1,6 +1,6 @@
 """The variables of a store, and the arrays that hold some of their cells."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -8,11 +8,17 @@ import numpy as np
 
 from admm_cms.evaluation.metrics import METRICS
 from admm_cms.model.arrays import Array
+from admm_cms.model.parameters import OPTIONAL, PARAMETERS, Parameter
+from cms_sweep.store import released
 
 NOT_RUN, DONE, FAILED = 0, 1, 2
 
 Cells = dict[str, Array]
-"""Variables at one point, as [methods x] trials [x targets or peaks]."""
+"""Variables at one point, as [methods x] trials [x targets or peaks].
+
+A built-in variable is here under its own name, and a user's metric under its `metric_key`, so the
+two never clash. `Layout.names` says what each is called on disk.
+"""
 
 _UNITS = {"deg": "degree", "ns": "ns", "hz": "Hz", "m": "m", "db": "dB", "dbi": "dBi", "dbm": "dBm"}
 
@@ -32,20 +38,26 @@ class Variable(NamedTuple):
         return {"i1": NOT_RUN, "T": ""}.get(self.dtype, np.nan)
 
 
-REQUIRED = {
-    "true_angle_deg": Variable("f8", "degree", "true angle", "target", False),
-    "true_delay_ns": Variable("f8", "ns", "true delay", "target", False),
-    "crb_angle_deg": Variable("f4", "degree", "root Cramer-Rao bound on angle", "target", False),
-    "crb_delay_ns": Variable("f4", "ns", "root Cramer-Rao bound on delay", "target", False),
-    "floor_angle_deg": Variable("f4", "degree", "distance to the angle grid", "target", False),
-    "floor_delay_ns": Variable("f4", "ns", "distance to the delay grid", "target", False),
+def _variables_of(parameter: Parameter) -> dict[str, Variable]:
+    """What is stored of one parameter of the paths."""
+    name, title = parameter.name, parameter.title
+    units = _UNITS.get(parameter.unit, parameter.unit_text)
+    bound = f"root Cramer-Rao bound on {title}"
+    return {
+        f"true_{name}": Variable("f8", units, f"true {title}", "target", False),
+        f"crb_{name}": Variable("f4", units, bound, "target", False),
+        f"floor_{name}": Variable("f4", units, f"distance to the {title} grid", "target", False),
+        f"peak_{name}": Variable("f8", units, f"{title} of the peak", "peak"),
+        parameter.named("error"): Variable("f8", units, f"{title} estimate minus truth", "target"),
+        f"method_crb_{name}": Variable("f4", units, f"{bound}, on the used bands", "target"),
+        f"peak_{parameter.std}": Variable("f8", units, f"reported {title} deviation", "peak"),
+    }
+
+
+_OF_A_TRIAL = {
     "endfire_wraps": Variable("f4", "1", "-90 and +90 degrees are one direction", None, False),
-    "peak_angle_deg": Variable("f8", "degree", "angle of the peak", "peak"),
-    "peak_delay_ns": Variable("f8", "ns", "delay of the peak", "peak"),
     "peak_strength": Variable("f8", "1", "strength relative to the strongest peak", "peak"),
     "peak_floor": Variable("f8", "1", "strength of the strongest peak that is not stored"),
-    "angle_error_deg": Variable("f8", "degree", "angle estimate minus truth", "target"),
-    "delay_error_ns": Variable("f8", "ns", "delay estimate minus truth", "target"),
     "position_error_m": Variable("f8", "m", "distance from the true position", "target"),
     "n_detected": Variable("f4", "1", "number of estimated paths"),
     "n_found": Variable("f4", "1", "number of targets found within the tolerance"),
@@ -57,37 +69,51 @@ REQUIRED = {
     "success": Variable("f8", "1", "all targets recovered, and nothing else"),
     "status": Variable("i1", "1", "0 not run, 1 done, 2 failed"),
 }
-"""Every store has these. Any other variable that a store lacks reads as its fill value."""
+_CODE = Variable("T", "1", "the estimator that computed the cell, and the version of its code")
 
-_FURTHER = {
-    "code": Variable("T", "1", "the estimator that computed the cell, and a hash of its code"),
-    "true_range_m": Variable("f8", "m", "true range", "target", False),
-    "method_crb_angle_deg": Variable("f4", "degree", "crb_angle_deg on the used bands", "target"),
-    "method_crb_delay_ns": Variable("f4", "ns", "crb_delay_ns on the used bands", "target"),
-    "method_crb_range_m": Variable("f4", "m", "root bound on range on the used bands", "target"),
-    "peak_range_m": Variable("f8", "m", "range of the peak", "peak"),
-    "peak_angle_std_deg": Variable("f8", "degree", "reported deviation of the angle", "peak"),
-    "peak_delay_std_ns": Variable("f8", "ns", "reported deviation of the delay", "peak"),
-    "peak_range_std_m": Variable("f8", "m", "reported deviation of the range", "peak"),
+REQUIRED = {
+    *_OF_A_TRIAL,
+    *("true_angle_deg", "crb_angle_deg", "floor_angle_deg", "peak_angle_deg", "angle_error_deg"),
+    *("true_delay_ns", "crb_delay_ns", "floor_delay_ns", "peak_delay_ns", "delay_error_ns"),
 }
+"""A store of any format has these. Any other variable that it lacks reads as its fill value."""
 
 
 @cache
-def variables_with(metrics: tuple[str, ...]) -> dict[str, Variable]:
-    """Every variable of a store that has these metrics of the user's."""
+def variables_with(metrics: tuple[str, ...], parameters: tuple[str, ...]) -> dict[str, Variable]:
+    """Every variable of a store with these metrics of the user's, and these optional parameters."""
+    of_paths = {
+        name: variable
+        for parameter in PARAMETERS
+        for name, variable in _variables_of(parameter).items()
+        if parameter.is_required or parameter.name in parameters or name in released.VARIABLES
+    }
     measured = {
         name: Variable("f8", q.units, q.long_name, "target" if q.per_target else None)
         for metric in METRICS
         for name, q in metric.quantities.items()
     }
-    own = {name: Variable("f8", units_of(name), name.replace("_", " ")) for name in metrics}
-    return REQUIRED | _FURTHER | measured | own
+    own = {metric_key(n): Variable("f8", units_of(n), n.replace("_", " ")) for n in metrics}
+    return of_paths | _OF_A_TRIAL | {"code": _CODE} | measured | own
+
+
+def metric_key(name: str) -> str:
+    """Where `Cells` hold a user's metric."""
+    return f"metrics.{name}"
+
+
+def optional_among(names: Collection[str]) -> tuple[str, ...]:
+    """Those names that belong to optional parameters, in the order of their declarations."""
+    return tuple(parameter.name for parameter in OPTIONAL if parameter.name in names)
 
 
 def units_of(name: str) -> str:
     """The unit that a name carries."""
     if name.endswith("_dbm_hz"):
         return "dBm/Hz"
+    for parameter in PARAMETERS:
+        if parameter.unit not in _UNITS and name.endswith(f"_{parameter.unit}"):
+            return parameter.unit_text
     return _UNITS.get(name.rstrip("_0123456789").rpartition("_")[2], "1")
 
 
@@ -96,12 +122,12 @@ def peaks_to_keep(n_targets: int) -> int:
     return max(16, min(3 * n_targets, n_targets + 64))
 
 
-def blank_cells(shape: Iterable[int], n_targets: int, metrics: tuple[str, ...] = ()) -> Cells:
+def blank_cells(shape: Iterable[int], n_targets: int, variables: dict[str, Variable]) -> Cells:
     """Methods x trials that have not been run."""
     n_methods, n_trials = shape
     last = {None: [], "target": [n_targets], "peak": [peaks_to_keep(n_targets)]}
     cells = {}
-    for name, variable in variables_with(metrics).items():
+    for name, variable in variables.items():
         first = [n_methods] if variable.per_method else []
         cells[name] = np.full(
             [*first, n_trials, *last[variable.last]], variable.fill, variable.dtype

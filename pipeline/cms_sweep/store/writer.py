@@ -50,6 +50,8 @@ class Writer:
         rows, columns = np.nonzero(batch.cells["status"] * (batch.trials // size == block))
         methods, trials = batch.methods[rows], batch.trials[columns] % size
         for name, variable in self.store.layout.variables.items():
+            if name not in batch.cells:  # These trials lack a parameter that others have.
+                continue
             source, target = batch.cells[name], whole[name]
             if variable.last:  # Either may have room for more targets than these trials have.
                 width = min(source.shape[-1], target.shape[-1])

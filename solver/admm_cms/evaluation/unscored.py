@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from admm_cms.evaluation.matching import ROUNDING, Paths, Tolerance, angle_difference
-from admm_cms.model.arrays import Array
-from admm_cms.model.estimate import OPTIONAL_PER_PATH, Estimate
+from admm_cms.evaluation.tolerance import Paths, Tolerance, is_within, pair_sizes
+from admm_cms.model.estimate import Estimate
 
 
 def without_unscored(
@@ -22,16 +21,13 @@ def without_unscored(
         return estimate
     from scipy.optimize import linear_sum_assignment  # Slow to import.
 
-    def distance(rows: Paths, columns: Paths) -> Array:
-        angle = angle_difference(rows.angle_deg[:, None], columns.angle_deg, endfire_wraps)
-        delay = rows.delay_ns[:, None] - columns.delay_ns
-        return np.maximum(np.abs(angle) / tolerance.angle_deg, np.abs(delay) / tolerance.delay_ns)
-
-    _, represented = linear_sum_assignment(distance(targets, truth))
+    apart = pair_sizes(targets, truth, tolerance, endfire_wraps).max(axis=0).T
+    _, represented = linear_sum_assignment(np.minimum(apart, 1e6))
 
     def reduced(paths: Estimate) -> Estimate:
-        near_target = distance(paths, targets) <= 1 + ROUNDING
-        to_spare = distance(paths, truth)
+        near_target = is_within(pair_sizes(paths, targets, tolerance, endfire_wraps)).T
+        sizes = pair_sizes(paths, truth, tolerance, endfire_wraps)
+        to_spare = np.where(is_within(sizes), sizes.max(axis=0), np.inf).T
         to_spare[:, represented] = np.inf
         kept = np.ones(len(paths), bool)
         finders: list[int] = []
@@ -42,20 +38,11 @@ def without_unscored(
                     finders.append(path)
                     continue
             spare = to_spare[path].argmin()
-            if to_spare[path, spare] <= 1 + ROUNDING:
+            if np.isfinite(to_spare[path, spare]):
                 kept[path] = False
                 to_spare[:, spare] = np.inf
-        return _keep(paths, kept)
+        return paths.subset(kept)
 
     if estimate.candidates is not None:
         estimate = replace(estimate, candidates=reduced(estimate.candidates))
     return reduced(estimate)
-
-
-def _keep(estimate: Estimate, kept: Array) -> Estimate:
-    names = "angle_deg", "delay_ns", "strength", *OPTIONAL_PER_PATH
-    values = {name: getattr(estimate, name) for name in names}
-    fewer = replace(estimate, **{name: v[kept] for name, v in values.items() if v is not None})
-    # A threshold still refers to the strongest peak, also where that one is left out.
-    object.__setattr__(fewer, "strength", estimate.strength[kept])
-    return fewer

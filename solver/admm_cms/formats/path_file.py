@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from admm_cms.evaluation.matching import Tolerance
+from admm_cms.evaluation.tolerance import Tolerance
 from admm_cms.formats.deepmimo import is_deepmimo, read_deepmimo
 from admm_cms.formats.insite import read_insite
 from admm_cms.formats.path_list import read_csv

@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from admm_cms.evaluation.matching import Tolerance
+from admm_cms.evaluation.tolerance import Tolerance
 from admm_cms.formats import path_limits
 from admm_cms.model import limits
 from admm_cms.model.arrays import Array

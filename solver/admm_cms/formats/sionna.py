@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from admm_cms.evaluation.matching import Tolerance
+from admm_cms.evaluation.tolerance import Tolerance
 from admm_cms.formats.rays import NO_ROUTES, End, Mount, Rays, Routes, seen_by_array, settle_carrier
 from admm_cms.formats.runs import JOIN_TOLERANCE, combine
 from admm_cms.model.arrays import Array, per_band

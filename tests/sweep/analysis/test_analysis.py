@@ -155,6 +155,6 @@ def test_someone_elses_folder_runs_no_code_and_its_names_stay_text(run, cli, out
 def test_a_newer_format_is_refused(run, cli, out):
     run()
     file = out / "results.zarr" / "zarr.json"
-    file.write_text(file.read_text().replace('"format_version": 2', '"format_version": 3'))
-    assert "format version 3" in cli("status", out).err
-    assert "format version 3" in run(status=2).err
+    file.write_text(file.read_text().replace('"format_version": 3', '"format_version": 4'))
+    assert "format version 4" in cli("status", out).err
+    assert "format version 4" in run(status=2).err

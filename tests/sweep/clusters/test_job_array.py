@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from slurm_site import jobs
 
-from cms_sweep.job_array.parts import split_trials
+from cms_sweep.job_array.shares import split_trials
 from harness import ROOT, SMALL, assert_same, count_done, load, output_of, standin, wait_for
 
 pytest_plugins = ["slurm_site"]

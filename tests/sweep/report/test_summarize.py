@@ -95,7 +95,7 @@ def test_hits_and_found_errors_agree_with_the_score_among_crowded_targets():
     hits = peak_hits(cells, Tolerance())[0]
     for trial, count in np.ndindex(60, 7):
         paths = Estimate(*peaks[:, 0, trial, :count]), Estimate(*truth[:, trial])
-        near = (np.abs(found_errors(*paths)) <= 1).all(axis=0)
+        near = (np.abs([*found_errors(*paths).values()]) <= 1).all(axis=0)
         assert hits[trial, :count].sum() == near.sum() == score(*paths).n_found
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from admm_cms.evaluation.matching import Tolerance
+from admm_cms.evaluation.tolerance import Tolerance
 from admm_cms.model.arrays import Array
 from admm_cms.model.capture import Capture
 from admm_cms.model.channel import Channel

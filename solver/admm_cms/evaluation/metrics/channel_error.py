@@ -1,6 +1,5 @@
 """NMSE: how well an estimate's paths rebuild the channel."""
 
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -10,7 +9,7 @@ from admm_cms.model.arrays import Array
 from admm_cms.model.capture import Capture
 from admm_cms.model.channel import Channel
 from admm_cms.model.errors import InputError
-from admm_cms.model.estimate import OPTIONAL_PER_PATH, Estimate
+from admm_cms.model.estimate import Estimate
 from admm_cms.model.fitting import rebuild
 
 MOST_PATHS = 64
@@ -29,8 +28,9 @@ def nmse(estimate: Estimate, truth: Channel, capture: Capture) -> float:
         capture: The capture that came with them, or some of its bands.
 
     Returns:
-        The error's energy over the channel's, summed over the bands and the tones that have a
-        pilot, and averaged over the snapshots. It is linear, and 1 for an estimate without paths.
+        The error's energy over the channel's, summed over the bands, the antennas that are not
+        absent and the tones that have a pilot, and averaged over the snapshots. It is linear, and 1
+        for an estimate without paths.
     """
     error = energy = 0.0
     rebuilt = rebuild(capture, estimate)
@@ -38,6 +38,8 @@ def nmse(estimate: Estimate, truth: Channel, capture: Capture) -> float:
         residual = channel - true
         if not band.pilots.all():
             residual, true = residual[..., band.pilots != 0], true[:, band.pilots != 0]
+        if not band.has_antenna.all():
+            residual, true = residual[:, band.has_antenna], true[band.has_antenna]
         error += np.vdot(residual, residual).real / len(channel)
         energy += np.vdot(true, true).real
     return float(error / energy) if energy else np.nan
@@ -50,16 +52,10 @@ def _noiseless(truth: Channel, capture: Capture) -> list[Array]:
     return [truth.response(k, band) for k, band in zip(rows, capture.bands, strict=True)]
 
 
-def _strongest(estimate: Estimate, count: int) -> Estimate:
-    if len(estimate) <= count:
-        return estimate
-    names = "angle_deg", "delay_ns", "strength", *OPTIONAL_PER_PATH
-    values = {name: getattr(estimate, name) for name in names}
-    return replace(estimate, **{name: v[:count] for name, v in values.items() if v is not None})
-
-
 def _measure(trial: Trial) -> dict[str, float | Array]:
-    paths = _strongest(trial.estimate, max(MOST_PATHS, 2 * trial.targets.delay_ns.size))
+    paths, most = trial.estimate, max(MOST_PATHS, 2 * trial.targets.delay_ns.size)
+    if len(paths) > most:
+        paths = paths.subset(slice(most))
     try:
         return {"nmse": nmse(paths, trial.truth, trial.capture)}
     except (InputError, np.linalg.LinAlgError):  # As with timing offsets for only some bands.

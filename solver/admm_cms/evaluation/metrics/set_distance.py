@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from admm_cms.evaluation.matching import Paths, Tolerance, differences
 from admm_cms.evaluation.metrics.base import Metric, Quantity, Trial
+from admm_cms.evaluation.tolerance import Paths, Tolerance, pair_sizes
 from admm_cms.model.arrays import Array
 from admm_cms.model.errors import require_range
 
 CUTOFF = 2.0
-"""In tolerances. A pair that is within both tolerances is at most 1.42 apart, and so is paired."""
+"""In tolerances. A pair that is within two or three tolerances is closer, and so is paired."""
 
 
 class Gospa(NamedTuple):
@@ -40,12 +40,13 @@ def gospa(
 ) -> Gospa:
     """The generalised optimal sub-pattern assignment metric, with alpha = 2.
 
-    The distance between two paths is Euclidean, with angle and delay in units of the tolerance.
+    The distance between two paths is Euclidean, over the parameters that `score` matches on, each
+    in units of its tolerance.
 
     Args:
         estimate: The estimated paths, with `angle_deg` and `delay_ns`.
         truth: The true paths, likewise.
-        tolerance: The units of angle and delay.
+        tolerance: The unit of each parameter.
         cutoff: From this distance on, a pair counts as one missed and one false path.
         order: The power p, at least 1.
         endfire_wraps: Whether -90 and +90 degrees are one direction.
@@ -61,8 +62,7 @@ def gospa(
 
     require_range("cutoff", cutoff, 0, strict=True)
     require_range("order", order, 1)
-    angle, delay = differences(estimate, truth, endfire_wraps)
-    distance = np.hypot(angle / tolerance.angle_deg, delay / tolerance.delay_ns)
+    distance = np.hypot.reduce(pair_sizes(estimate, truth, tolerance, endfire_wraps), axis=0)
     assigned = distance[linear_sum_assignment(np.minimum(distance, cutoff) ** order)]
     paired = assigned[assigned < cutoff]
 

@@ -15,7 +15,7 @@ from cms_sweep.files import write_atomically
 from cms_sweep.merging import merge
 from cms_sweep.store.lock import locked
 from cms_sweep.store.results import NAME, Store
-from cms_sweep.store.unmerged import PARTS, unmerged_parts
+from cms_sweep.store.unmerged import SHARES, unmerged_shares
 from cms_sweep.store.zarr_io import whole_copy
 
 _SUBMISSION = "submission.json"
@@ -39,12 +39,12 @@ class Submission:
         """Write it into a result folder."""
         job = self.job
         content = [job.template, job.options, job.folders, job.arguments, self.shares, self.codes]
-        write_atomically(folder / PARTS / _SUBMISSION, json.dumps(content).encode())
+        write_atomically(folder / SHARES / _SUBMISSION, json.dumps(content).encode())
 
     @classmethod
     def load(cls, folder: Path) -> "Submission":
         """What `save` wrote."""
-        content = json.loads((folder / PARTS / _SUBMISSION).read_bytes())
+        content = json.loads((folder / SHARES / _SUBMISSION).read_bytes())
         template, options, folders, arguments, shares, codes = content
         job = Job(template, options, tuple(folders), tuple(arguments))
         return cls(job, [(first, count) for first, count in shares], codes)
@@ -67,32 +67,32 @@ def split_trials(missing: Array, n_tasks: int) -> list[tuple[int, int]]:
     return [(int(share[0]), int(share[-1] - share[0] + 1)) for share in shares]
 
 
-def part_folder(folder: Path, first_trial: int, trials: int) -> Path:
+def share_folder(folder: Path, first_trial: int, trials: int) -> Path:
     """Where a task writes."""
-    return folder / PARTS / f"trials-{first_trial}-{first_trial + trials - 1}"
+    return folder / SHARES / f"trials-{first_trial}-{first_trial + trials - 1}"
 
 
-def absorb_parts(folder: Path) -> str | None:
-    """Merge any parts into the folder's store, report, and delete them. Return the verdict."""
-    parts = unmerged_parts(folder)
+def absorb_shares(folder: Path) -> str | None:
+    """Merge any shares into the folder's store, report, and delete them. Return the verdict."""
+    shares = unmerged_shares(folder)
     verdict = None
     with ExitStack() as locks:
-        for part in parts:
-            locks.enter_context(locked(part))
-        if started := [part for part in parts if whole_copy(part / NAME).exists()]:
+        for share in shares:
+            locks.enter_context(locked(share))
+        if started := [share for share in shares if whole_copy(share / NAME).exists()]:
             verdict = _merge(folder, started)
-    for part in parts:
+    for share in shares:
         # Renamed first, so that a crash leaves no half of a store to be merged next time.
-        shutil.rmtree(part.rename(part.with_name(f".merged-{part.name}")), ignore_errors=True)
+        shutil.rmtree(share.rename(share.with_name(f".merged-{share.name}")), ignore_errors=True)
     return verdict
 
 
-def _merge(folder: Path, parts: list[Path]) -> str:
+def _merge(folder: Path, shares: list[Path]) -> str:
     redoing = Store.open(folder).manifest.redoing if (folder / NAME).exists() else {}
     try:
-        verdict = merge(folder, parts).verdict
+        verdict = merge(folder, shares).verdict
     except InputError as error:
-        raise InputError(f"{error}. To do without the parts, delete {folder / PARTS}") from None
+        raise InputError(f"{error}. To do without the shares, delete {folder / SHARES}") from None
     if redoing:  # So that the same command resumes the redo, and does not start it again.
         with locked(folder):
             store = Store.open(folder, writable=True)
