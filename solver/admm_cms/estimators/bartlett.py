@@ -9,9 +9,9 @@ from admm_cms.estimators.snapshots import equivalent_snapshots
 from admm_cms.model.arrays import Array
 from admm_cms.model.band import Band
 from admm_cms.model.capture import Capture
-from admm_cms.model.declaration import declare
+from admm_cms.model.declaration import accepted, declare
 from admm_cms.model.estimate import Estimate
-from admm_cms.model.grid import Grid, check_grid, dictionaries
+from admm_cms.model.grid import Grid, cells_of, dictionaries
 
 
 @declare(needs=["grid_cells", "delay_window"], gives=["elevation_deg", "grid_points", "profile"])
@@ -27,7 +27,7 @@ def bartlett(
     This is the benchmark of Wang et al., WCNC 2026. Snapshots add in power within a band.
 
     Args:
-        capture: The data.
+        capture: The data, from any array.
         grid: The cells to search.
         threshold: The share of the highest peak that a path must exceed: see `find_peaks`.
         bands_ghz: The carriers of the bands to use, or `None` for all.
@@ -35,17 +35,15 @@ def bartlett(
     Returns:
         The paths on the grid, with the profile.
     """
-    capture = capture.select(bands_ghz)
-    check_grid(capture, grid)
-    profile = np.zeros((grid.angle_deg.size, grid.delay_ns.size))
+    capture = accepted(bartlett, capture, grid, bands_ghz)
+    profile = np.zeros((cells_of(capture, grid).size, grid.delay_ns.size))
     for band in capture.bands:
-        profile += _magnitude(band, grid)
+        profile += _magnitude(band, *dictionaries(band, grid, capture=capture))
     return find_peaks(profile, capture, grid=grid, threshold=threshold)
 
 
-def _magnitude(band: Band, grid: Grid) -> Array:
-    """Angles x delays: the matched filter's RMS over the snapshots."""
-    angle, delay = dictionaries(band, grid)
+def _magnitude(band: Band, angle: Array, delay: Array) -> Array:
+    """Directions x delays: the matched filter's RMS over the snapshots."""
 
     def matched(y: Array) -> Array:
         return np.abs(np.linalg.multi_dot([angle.T, y.conj() * band.unit_pilots, delay]))

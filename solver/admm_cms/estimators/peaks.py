@@ -1,14 +1,17 @@
 """The peak finder that all grid methods share."""
 
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 
 from admm_cms.model.arrays import Array, numeric
 from admm_cms.model.capture import Capture
+from admm_cms.model.cells import Cells, SphereCells
 from admm_cms.model.errors import require, require_range
 from admm_cms.model.estimate import Estimate
-from admm_cms.model.grid import Grid
-
-_NEIGHBOURS = [(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1) if i or j]
+from admm_cms.model.grid import Grid, cells_of, profile_shape
 
 
 def check_threshold(threshold: float) -> None:
@@ -20,86 +23,148 @@ def check_threshold(threshold: float) -> None:
 def find_peaks(
     profile: Array, capture: Capture, *, grid: Grid = Grid(), threshold: float = 0.2
 ) -> Estimate:
-    """The local maxima of an angles x delays profile that exceed `threshold` times its maximum.
+    """The local maxima of a profile that exceed `threshold` times its maximum.
 
-    A cell is compared with its eight neighbours, and a plateau counts once. Where the capture
-    cannot tell -90 from +90 degrees, those two rows are one.
+    A cell is compared with all that touch it, and a plateau counts once. Where the capture cannot
+    tell the two ends of an axis apart, as -90 and +90 degrees at half a wavelength, they are one.
+    A panel's cells outside the unit circle are no directions. A peak there moves to the highest
+    real cell that touches it, and is dropped if there is none.
 
     Args:
-        profile: Magnitudes on the grid, as angles x delays.
+        profile: Magnitudes on the grid, as directions x delays in the order of `dictionaries`.
+            Where the array is not a line, angles x elevations x delays serves too.
         capture: The data behind the profile. If it gives `n_paths`, that many of the highest peaks
             are kept, and the threshold plays no part.
         grid: The profile's cells.
         threshold: From 0 to below 1. It is r_pf in Wang et al., WCNC 2026.
 
     Returns:
-        The peaks, with the profile scaled to a maximum of 1. Where the threshold chose them,
-        `candidates` holds all local maxima.
+        The peaks, at their true azimuths and elevations. The profile is angles x [elevations x]
+        delays, scaled to a maximum of 1, and zero outside the unit circle. Where the threshold
+        chose the peaks, `candidates` holds all local maxima.
     """
     check_threshold(threshold)
-    angles, delays = grid.angle_deg, grid.delay_ns
-    profile = numeric("profile", profile, float)
+    cells = cells_of(capture, grid)
+    profile = _checked(profile, profile_shape(capture, grid))
+    index, strength = _peak_cells(profile, cells, (*_wraps(capture, grid, cells), False))
+    profile[~cells.is_real.reshape(cells.shape)] = 0
+    highest = max(profile.max(), 0) or 1
+    profile /= highest
+
+    direction, delay = np.divmod(index, profile.shape[-1])
+    columns = cells.angles(cells.steps[:, direction])
+    columns |= {"delay_ns": grid.delay_ns[delay], "strength": strength / highest}
+
+    def estimate(kept: Array | slice, **rest: Any) -> Estimate:
+        fields: dict[str, Any] = {name: values[kept] for name, values in columns.items()}
+        return Estimate(**fields, **rest)
+
+    if capture.n_paths is not None:
+        return estimate(np.argsort(-strength, kind="stable")[: capture.n_paths], profile=profile)
+    candidates = estimate(slice(None))
+    return estimate(strength / highest > threshold, candidates=candidates, profile=profile)
+
+
+def _checked(profile: Array, shape: tuple[int, ...]) -> Array:
+    """A copy of the profile, with an axis for each of the grid's."""
+    profile, n_directions = numeric("profile", profile, float), int(np.prod(shape[:-1]))
+    directions = f"{shape[0]} angles"
+    if len(shape) > 2:
+        directions = f"{n_directions} directions ({directions} x {shape[1]} elevations)"
     require(
-        profile.shape == (angles.size, delays.size),
-        f"profile has shape {profile.shape}, but the grid has {angles.size} angles and "
-        f"{delays.size} delays",
+        profile.shape in (shape, (n_directions, shape[-1])),
+        f"profile has shape {profile.shape}, but the grid has {directions} and {shape[-1]} delays"
+        + ". `dictionaries(band, grid, capture=capture)` gives those cells" * (len(shape) > 2),
     )
     require(
         profile.max() > 0 or not profile.any(),
         "profile is nowhere positive: give magnitudes, not dB",
     )
-    if profile.max() > 0:
-        profile /= profile.max()
-    wraps = capture.endfire_wraps and angles[-1] == 90
+    return profile.reshape(shape)
+
+
+def _wraps(capture: Capture, grid: Grid, cells: Cells) -> tuple[bool, ...]:
+    if not capture.view.sees_elevation:  # As in the matching.
+        return (bool(capture.endfire_wraps and grid.angle_deg[-1] == 90),)
+    return cells.wraps([band.present_m / band.wavelength_m for band in capture.bands])
+
+
+def _peak_cells(profile: Array, cells: Cells, wraps: tuple[bool, ...]) -> tuple[Array, Array]:
+    """The peaks' flat indices in the profile, all of real cells, and their heights."""
     surface = profile
-    if wraps:
-        surface = profile[:-1].copy()
-        surface[0] = np.maximum(profile[0], profile[-1])
-    rows, columns = _local_maxima(surface, wraps)
-    angle, delay, strength = angles[rows], delays[columns], surface[rows, columns]
-    if wraps:
-        angle[(rows == 0) & (profile[-2, columns] > profile[1, columns])] = 90
-    if capture.n_paths is not None:
-        highest = np.argsort(-strength, kind="stable")[: capture.n_paths]
-        return Estimate(angle[highest], delay[highest], strength[highest], profile=profile)
-    keep = strength > threshold
-    candidates = Estimate(angle, delay, strength)
-    return Estimate(
-        angle[keep], delay[keep], strength[keep], candidates=candidates, profile=profile
-    )
+    if isinstance(cells, SphereCells):  # All azimuths at a pole are one direction.
+        surface = profile.copy()
+        surface[:, [0, -1]] = profile[:, [0, -1]].max(axis=0)
+    for axis in np.flatnonzero(wraps):
+        whole = np.moveaxis(surface, axis, 0)
+        joined = whole[:-1].copy()
+        joined[0] = np.maximum(whole[0], whole[-1])
+        surface = np.moveaxis(joined, 0, axis)
+    place = np.array(np.unravel_index(_local_maxima(surface, wraps), surface.shape))
+    strength = surface[tuple(place)]
+
+    for axis in np.flatnonzero(wraps):  # A peak on the seam goes to the end that it leans to.
+        before, after = place.copy(), place.copy()
+        before[axis], after[axis] = -2, 1
+        leans_back = profile[tuple(before)] > profile[tuple(after)]
+        place[axis, (place[axis] == 0) & leans_back] = profile.shape[axis] - 1
+    index = np.asarray(np.ravel_multi_index(tuple(place), profile.shape))
+
+    n_delays = profile.shape[-1]
+    outside = np.flatnonzero(~cells.is_real[index // n_delays])
+    if not outside.size:
+        return index, strength
+    strength[outside] = 0
+    for other in _neighbours(index[outside], profile.shape, (False,) * profile.ndim):
+        height = profile.flat[other] * cells.is_real[other // n_delays]
+        higher = height > strength[outside]
+        index[outside[higher]], strength[outside[higher]] = other[higher], height[higher]
+    kept = np.unique(index, return_index=True)[1]
+    kept = kept[strength[kept] > 0]
+    return index[kept], strength[kept]
 
 
-def _local_maxima(surface: Array, wraps: bool) -> tuple[Array, Array]:
-    """The rows and columns of positive cells that no neighbour exceeds, one for each plateau."""
-    padded = np.zeros((surface.shape[0] + 2, surface.shape[1] + 2))
-    padded[1:-1, 1:-1] = surface
-    if wraps:
-        padded[0], padded[-1] = padded[-2], padded[1]
-    across = np.maximum(padded[:, :-2], padded[:, 2:])
-    lines = np.maximum(across, padded[:, 1:-1])
-    highest = np.maximum(np.maximum(lines[:-2], lines[2:]), across[1:-1])
-    rows, columns = np.divmod(np.flatnonzero((surface >= highest) & (surface > 0)), len(surface.T))
-    keep = surface[rows, columns] > highest[rows, columns]
-    seen: set[tuple[int, int]] = set()
-    for index in np.flatnonzero(~keep):
-        cell = (int(rows[index]), int(columns[index]))
-        if cell not in seen:
-            plateau = _plateau(surface, cell, wraps)
-            seen |= plateau
-            keep[index] = all(highest[other] <= surface[cell] for other in plateau)
-    return rows[keep], columns[keep]
+def _local_maxima(surface: Array, wraps: tuple[bool, ...]) -> Array:
+    """The flat indices of positive cells that no neighbour exceeds, one for each plateau."""
+    highest = surface
+    for axis, is_ring in enumerate(wraps):
+        before = np.moveaxis(highest, axis, 0)
+        highest = highest.copy()
+        after = np.moveaxis(highest, axis, 0)
+        np.maximum(after[1:], before[:-1], out=after[1:])
+        np.maximum(after[:-1], before[1:], out=after[:-1])
+        if is_ring:
+            after[[0, -1]] = np.maximum(after[[0, -1]], before[[-1, 0]])
+    is_top = ((surface >= highest) & (surface > 0)).ravel()
+    tops, height = np.flatnonzero(is_top), surface.ravel()
+
+    is_shoulder = np.zeros(tops.size, bool)  # Level with a cell that has a higher neighbour
+    ties = []
+    for other in _neighbours(tops, surface.shape, wraps):
+        is_level = height[other] == height[tops]
+        is_shoulder |= is_level & ~is_top[other]
+        tied = np.flatnonzero(is_level & is_top[other] & (other > tops))
+        ties.append([tied, np.searchsorted(tops, other[tied])])
+    plateau = _groups(tops.size, *np.concatenate(ties, axis=1))
+    first = np.unique(plateau, return_index=True)[1]
+    return tops[np.sort(first[~np.isin(plateau[first], plateau[is_shoulder])])]
 
 
-def _plateau(surface: Array, start: tuple[int, int], wraps: bool) -> set[tuple[int, int]]:
-    """The connected cells that have the value of `start`."""
-    n_rows, n_columns = surface.shape
-    cells, todo = {start}, [start]
-    while todo:
-        row, column = todo.pop()
-        for i, j in _NEIGHBOURS:
-            cell = ((row + i) % n_rows if wraps else row + i, column + j)
-            inside = 0 <= cell[0] < n_rows and 0 <= cell[1] < n_columns
-            if inside and cell not in cells and surface[cell] == surface[start]:
-                cells.add(cell)
-                todo.append(cell)
-    return cells
+def _groups(count: int, first: Array, second: Array) -> Array:
+    """A label for each of `count` things, which is the same for those that the pairs connect."""
+    if not first.size:
+        return np.arange(count)
+    from scipy.sparse import coo_array, csgraph  # Slow to import, and ties are rare.
+
+    pairs = coo_array((np.ones(first.size, bool), (first, second)), shape=(count, count))
+    return np.asarray(csgraph.connected_components(pairs, directed=False)[1])
+
+
+def _neighbours(index: Array, shape: tuple[int, ...], wraps: tuple[bool, ...]) -> Iterator[Array]:
+    """For each way to step, the flat indices of these cells' neighbours. Steps stop at an edge."""
+    place = np.array(np.unravel_index(index, shape))
+    modes: Any = tuple("wrap" if is_ring else "clip" for is_ring in wraps)
+    for step in itertools.product((-1, 0, 1), repeat=len(shape)):
+        if any(step):
+            moved = tuple(place + np.array(step)[:, None])
+            yield np.asarray(np.ravel_multi_index(moved, shape, mode=modes))

@@ -1,6 +1,5 @@
 """The search grid, and the steering vectors on it."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -10,8 +9,13 @@ from admm_cms.model import limits
 from admm_cms.model.arrays import Array
 from admm_cms.model.band import Band
 from admm_cms.model.capture import Capture
+from admm_cms.model.cells import Cells, cells_for, steps_within
+from admm_cms.model.channel import Channel
+from admm_cms.model.directions import LEVEL_LINE, view_of
 from admm_cms.model.errors import InputError, require, require_range
-from admm_cms.model.line_response import angle_steering, delay_steering
+from admm_cms.model.estimate import Estimate
+from admm_cms.model.parameters import DELAY
+from admm_cms.model.response import antenna_factor, phasor
 from admm_cms.model.units import require_nanoseconds
 
 
@@ -19,20 +23,24 @@ from admm_cms.model.units import require_nanoseconds
 class Grid:
     """Where to search: a window of delays, and for grid methods the cells within it.
 
-    Angles run from -90 to 90 degrees. Off-grid methods use the window alone, so the steps and the
-    number of cells are checked only when the cells are asked for.
+    The cells cover every direction that the array tells apart. On a line, their angles run from
+    -90 to 90 degrees. On a panel, they are even in a direction's cosines along y and z: the steps
+    hold at broadside, and widen away from it. Off-grid methods use the window alone, so the steps
+    and the number of cells are checked only when the cells are asked for.
 
     Attributes:
         min_delay_ns: The least delay. It may be negative, as a receiver's time zero is arbitrary.
         max_delay_ns: The greatest delay.
         delay_step_ns: From one column of a profile to the next.
         angle_step_deg: From one row of a profile to the next.
+        elevation_step_deg: From one elevation to the next, where the array sees elevation.
     """
 
     min_delay_ns: float = 0.0
     max_delay_ns: float = 200.0
     delay_step_ns: float = 1.0
     angle_step_deg: float = 1.0
+    elevation_step_deg: float = 2.0
 
     def __post_init__(self) -> None:
         require_range("min_delay_ns", self.min_delay_ns)
@@ -40,6 +48,7 @@ class Grid:
         require_nanoseconds("max_delay_ns", [self.min_delay_ns, self.max_delay_ns])
         require_range("delay_step_ns", self.delay_step_ns, 0, strict=True)
         require_range("angle_step_deg", self.angle_step_deg, 0, strict=True)
+        require_range("elevation_step_deg", self.elevation_step_deg, 0, strict=True)
 
     @property
     def delay_span_ns(self) -> float:
@@ -48,16 +57,16 @@ class Grid:
 
     @property
     def angle_deg(self) -> Array:
-        """The angles of a profile's rows."""
+        """The angles of a profile's rows, on a level line."""
         self._check_steps()
-        half = math.floor(90 / self.angle_step_deg + 1e-9)
+        half = steps_within(90, self.angle_step_deg)
         return (np.arange(-half, half + 1) * float(self.angle_step_deg)).round(10)
 
     @property
     def delay_ns(self) -> Array:
-        """The delays of a profile's columns."""
+        """The delays along a profile's last axis."""
         self._check_steps()
-        last = math.floor(self.delay_span_ns / self.delay_step_ns + 1e-9)
+        last = steps_within(self.delay_span_ns, self.delay_step_ns)
         return (self.min_delay_ns + np.arange(last + 1) * float(self.delay_step_ns)).round(10)
 
     def _check_steps(self) -> None:
@@ -69,36 +78,74 @@ class Grid:
         )
 
 
-def dictionaries(band: Band, grid: Grid) -> tuple[Array, Array]:
+def cells_of(capture: Capture, grid: Grid) -> Cells:
+    """The grid's directions for a capture. A profile has their shape, and then the delays."""
+    return cells_for(capture.view, grid.angle_step_deg, grid.elevation_step_deg)
+
+
+def profile_shape(capture: Capture, grid: Grid) -> tuple[int, ...]:
+    """Angles x delays on a line, and angles x elevations x delays on other arrays."""
+    return (*cells_of(capture, grid).shape, grid.delay_ns.size)
+
+
+def nearest_cells(capture: Capture, grid: Grid, paths: Channel | Estimate) -> dict[str, Array]:
+    """Each path's nearest cell, by parameter name. The cells may be too many to search."""
+    cells = cells_of(capture, grid)
+    last = steps_within(grid.delay_span_ns, grid.delay_step_ns)
+    steps = np.clip(np.rint((paths.delay_ns - grid.min_delay_ns) / grid.delay_step_ns), 0, last)
+    delays = {DELAY.name: grid.min_delay_ns + steps * grid.delay_step_ns}
+    return cells.angles(cells.nearest(paths.angle_deg, paths.elevation_deg)) | delays
+
+
+def dictionaries(band: Band, grid: Grid, *, capture: Capture | None = None) -> tuple[Array, Array]:
     """A band's steering vectors on the grid, without the pilots.
 
     A path in cell (i, j) adds `gain * outer(angle[:, i], delay[:, j] * band.pilots)` to `band.y`.
-    These are the factors of the dictionary in Wang et al., WCNC 2026.
+    These are the factors of the dictionary in Wang et al., WCNC 2026. On an array that is not a
+    line, i runs over angles and, faster, over elevations.
 
     Args:
         band: Gives the antennas and the tones.
-        grid: Gives the angles and the delays.
+        grid: Gives the directions and the delays.
+        capture: The band's capture. It is needed only if its other bands see more, as when this
+            one has a line and another has a panel.
 
     Returns:
-        Read-only complex arrays: antennas x angles, and subcarriers x delays.
+        Read-only complex arrays: antennas x directions, and subcarriers x delays.
     """
-    return _dictionaries(
-        band.y.shape[-2:],
-        band.spacing_wavelengths,
-        band.first_tone_hz,
-        band.subcarrier_spacing_hz,
-        grid,
-    )
+    if capture is not None:
+        view = capture.view
+    elif band.antenna_position_m is None:
+        view = LEVEL_LINE
+    else:
+        view = view_of([band.present_m / band.wavelength_m])
+    cells = cells_for(view, grid.angle_step_deg, grid.elevation_step_deg)
+    _check_count(cells, grid)
+    direction = view.vectors(cells.coordinates)[0]
+    position_m = band.position_m - band.position_m[0]
+    angle = _direction_steering(position_m.tobytes(), band.carrier_hz, direction.tobytes())
+    return angle, delay_dictionary(band, grid)
+
+
+def delay_dictionary(band: Band, grid: Grid) -> Array:
+    """The second of `dictionaries` alone."""
+    return _delay_steering(band.first_tone_hz, band.subcarrier_spacing_hz, band.n_subcarriers, grid)
 
 
 @lru_cache(maxsize=4)
-def _dictionaries(
-    shape: tuple[int, ...], wavelengths: float, carrier_hz: float, spacing_hz: float, grid: Grid
-) -> tuple[Array, Array]:
-    angle = angle_steering(shape[0], wavelengths, grid.angle_deg)
-    delay = delay_steering(shape[1], carrier_hz, spacing_hz, grid.delay_ns)
-    angle.flags.writeable = delay.flags.writeable = False
-    return angle, delay
+def _direction_steering(position_bytes: bytes, carrier_hz: float, direction_bytes: bytes) -> Array:
+    position_m = np.frombuffer(position_bytes).reshape(-1, 3)
+    direction = np.frombuffer(direction_bytes).reshape(-1, 3)
+    steering = antenna_factor(position_m, carrier_hz, direction).T.copy()
+    steering.flags.writeable = False
+    return steering
+
+
+@lru_cache(maxsize=4)
+def _delay_steering(first_hz: float, spacing_hz: float, count: int, grid: Grid) -> Array:
+    steering = phasor(first_hz + spacing_hz * np.arange(count)[:, None], grid.delay_ns)
+    steering.flags.writeable = False
+    return steering
 
 
 def delay_period_ns(band: Band) -> float:
@@ -115,13 +162,25 @@ def check_grid(capture: Capture, grid: Grid) -> None:
 
 def check_cells(capture: Capture, grid: Grid) -> None:
     """Refuse steps that are too coarse for the window, or give too many cells for a capture."""
-    n_angles, n_delays = grid.angle_deg.size, grid.delay_ns.size
-    entries = sum(b.n_antennas * n_angles + b.n_subcarriers * n_delays for b in capture.bands)
+    cells, n_delays = cells_of(capture, grid), grid.delay_ns.size
+    _check_count(cells, grid)
+    entries = sum(b.n_antennas * cells.size + b.n_subcarriers * n_delays for b in capture.bands)
     limits.within(
         "dictionary entries (antennas x angles + subcarriers x delays)",
         entries,
         limits.DICTIONARY_ENTRIES,
     )
+
+
+def _check_count(cells: Cells, grid: Grid) -> None:
+    n_delays = grid.delay_ns.size
+    if cells.view.sees_elevation:
+        require_range("elevation_step_deg", grid.elevation_step_deg, high=90)
+        limits.within(
+            "grid cells (see max_delay_ns, delay_step_ns, angle_step_deg, elevation_step_deg)",
+            cells.size * n_delays,
+            limits.GRID_CELLS_WITH_ELEVATION,
+        )
 
 
 def check_window(capture: Capture, grid: Grid) -> None:
@@ -143,10 +202,21 @@ def check_window(capture: Capture, grid: Grid) -> None:
 
 def drawable(capture: Capture, grid: Grid) -> Grid:
     """The grid if its cells can be used, and else its window with steps that suit a picture."""
+    if _has_usable_cells(capture, grid):
+        return grid
+    tones = sum(band.n_subcarriers for band in capture.bands)
+    delay_step_ns = grid.delay_span_ns / min(400, limits.DICTIONARY_ENTRIES // (4 * tones))
+    for step_deg in 1.0, 2.0, 3.0, 5.0, 10.0, 30.0:
+        steps = {"angle_step_deg": step_deg, "elevation_step_deg": max(step_deg, 2.0)}
+        grid = replace(grid, delay_step_ns=delay_step_ns, **steps)
+        if _has_usable_cells(capture, grid):
+            break
+    return grid
+
+
+def _has_usable_cells(capture: Capture, grid: Grid) -> bool:
     try:
         check_cells(capture, grid)
     except InputError:
-        tones = sum(band.n_subcarriers for band in capture.bands)
-        steps = min(400, limits.DICTIONARY_ENTRIES // (4 * tones))
-        return replace(grid, delay_step_ns=grid.delay_span_ns / steps, angle_step_deg=1.0)
-    return grid
+        return False
+    return True
