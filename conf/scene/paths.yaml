@@ -9,6 +9,7 @@ traced_power_dbm: 0
 join:
   angle_deg: 0.5
   delay_ns: 0.2
+  elevation_deg: 1
 first_delay_ns: null
 shuffle: false
 scoring:

@@ -83,7 +83,7 @@ class Setup:
         if isinstance(self.scene, OwnScene) and isinstance(self.scene.draw_paths, Part):
             parts.append(self.scene.draw_paths)
         hashes = {part.key: part.code for part in parts}
-        if digest := self.scene.digest():
+        if digest := self.scene.digest(self.system):
             hashes["scene.file"] = digest
         return hashes
 

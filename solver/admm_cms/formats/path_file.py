@@ -40,7 +40,7 @@ class PathFile(Scene):
         front_only: Whether to drop the paths from behind the array.
         carrier_hz: The carrier of each file, or of all, where the files do not state it.
         traced_power_dbm: The transmit power with which InSite traced.
-        join: How far a path's angle and delay may differ between carriers.
+        join: How far a path's angles and delay may differ between carriers.
         first_delay_ns: Shifts each link's delays, so that the earliest is this. `None`: no shift.
         shuffle: Whether the links come in a fixed random order, not in that of the files.
         scoring: Which paths are the targets.

@@ -5,15 +5,17 @@ import csv
 import math
 import re
 from collections import defaultdict
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
 from admm_cms.formats import path_limits
+from admm_cms.formats.path_directions import SAME_PATH, SpatialReader, by_band, disagreement
 from admm_cms.formats.path_names import Names
 from admm_cms.formats.path_numbers import NumberReader
-from admm_cms.formats.path_table import blocks, find_header
+from admm_cms.formats.path_table import SPATIAL_SPELLINGS, blocks, find_header
 from admm_cms.formats.text import decode, reading
 from admm_cms.model import limits
 from admm_cms.model.arrays import Array
@@ -21,8 +23,6 @@ from admm_cms.model.errors import InputError, require
 from admm_cms.simulation.scenes.links import LinkSet
 from admm_cms.simulation.scenes.path_list import PathList
 
-_SAME_PATH = 1e-3
-"""How far, in degrees or ns, a path's rows may disagree."""
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
@@ -31,9 +31,9 @@ def read_paths(file: str | PathLike[str]) -> PathList | LinkSet:
     """Read a CSV path list as a scene.
 
     Each row is one path in one band, with the columns `path`, `carrier_ghz`, `angle_deg`,
-    `delay_ns`, `gain_db` and `phase_deg`, and optionally `link` and `source_range_m`. The gain is
-    the complex g for 1 W, with the antennas and without the delay's phase. Reference:
-    docs/channels.md. `PathFile` reads the ray tracers' own formats too.
+    `delay_ns`, `gain_db` and `phase_deg`, and optionally `link`, `source_range_m`, `azimuth_deg`
+    and `elevation_deg`. The gain is the complex g for 1 W, with the antennas and without the
+    delay's phase. Reference: docs/channels.md. `PathFile` reads the ray tracers' own formats too.
 
     Args:
         file: The CSV file.
@@ -52,10 +52,13 @@ def read_csv(file: Path) -> LinkSet:
     """The links of a path list, in the order in which it first names them."""
     with reading(file, path_limits.FILE_BYTES):
         try:
-            columns, names = _columns(*_text(file.read_bytes()))
+            columns, names, reader = _columns(*_text(file.read_bytes()))
         except csv.Error as error:
             raise InputError(f"is not valid CSV: {error}") from None
-        return _assemble(columns, names["link"], names["path"])
+        links = _assemble(columns, reader, names["link"], names["path"])
+    if links.spatial_problem:
+        return replace(links, spatial_problem=f"{file}: {links.spatial_problem}")
+    return links
 
 
 def _text(data: bytes) -> tuple[str, set[str]]:
@@ -77,15 +80,19 @@ def _text(data: bytes) -> tuple[str, set[str]]:
     return decode(text.translate(guesses).encode()), set(guesses.values())
 
 
-def _columns(text: str, guessed: set[str]) -> tuple[dict[str, Array], dict[str, list[str]]]:
-    """Each column as numbers, with `line`; and the names that `link` and `path` then index."""
+def _columns(
+    text: str, guessed: set[str]
+) -> tuple[dict[str, Array], dict[str, list[str]], SpatialReader]:
+    """Each column as numbers, with `line`; the names that `link` and `path` index; and the rest."""
     header = find_header(text)
-    numbers = NumberReader(header.separator)
+    numbers = NumberReader(header.separator, bool(header.spatial.keys() - {"azimuth_deg"}))
+    reader = SpatialReader(header, numbers)
     named = {name: Names(name, guessed) for name in ("link", "path", *header.like_link)}
     parts: dict[str, list[Array]] = defaultdict(list)
     row_limit = path_limits.ALL_PATHS if "link" in header.names else limits.PATHS * limits.BANDS
     n_rows = 0
-    for lines, cells in blocks(text, header):
+    for block in blocks(text, header):
+        lines, cells, _ = block
         n_rows += len(lines)
         limits.within("rows", n_rows, row_limit)
         parts["line"].append(np.array(lines))
@@ -93,8 +100,9 @@ def _columns(text: str, guessed: set[str]) -> tuple[dict[str, Array], dict[str, 
         for name, column in cells.items():
             if name in named:
                 parts[name].append(named[name].read(column))
-            else:
+            elif name not in SPATIAL_SPELLINGS:
                 parts[name].append(numbers.read(name, column, lines))
+        reader.read(block)
     require(n_rows, "has a header, but no paths")
     numbers.check_decimal_marks()
     for name in header.like_link:
@@ -118,11 +126,14 @@ def _columns(text: str, guessed: set[str]) -> tuple[dict[str, Array], dict[str, 
             )
     named["link"].refuse_twins(columns["link"], columns["line"], np.zeros(n_rows, int))
     named["path"].refuse_twins(columns["path"], columns["line"], columns["link"])
-    return columns, {name: list(index) for name, index in indices.items()}
+    return columns, {name: list(index) for name, index in indices.items()}, reader
 
 
-def _assemble(rows: dict[str, Array], link_names: list[str], path_names: list[str]) -> LinkSet:
+def _assemble(
+    rows: dict[str, Array], reader: SpatialReader, link_names: list[str], path_names: list[str]
+) -> LinkSet:
     """Gather each path's rows."""
+    spatial = reader.finish(rows)
     carriers_ghz, band = np.unique(rows["carrier_ghz"], return_inverse=True)
     limits.within("carriers", carriers_ghz.size, limits.BANDS)
     identity = rows["link"] * len(path_names) + rows["path"]
@@ -139,7 +150,7 @@ def _assemble(rows: dict[str, Array], link_names: list[str], path_names: list[st
     repeated[np.unique(path * carriers_ghz.size + band, return_index=True)[1]] = False
     refuse(repeated, "is listed twice at {:g} GHz: for several links, add a column named link")
     for name in "angle_deg", "delay_ns":
-        moved = np.abs(rows[name] - rows[name][first_row][path]) > _SAME_PATH
+        moved = np.abs(rows[name] - rows[name][first_row][path]) > SAME_PATH
         refuse(
             moved,
             "has another angle or delay than in its first row: bands share both. To join runs that "
@@ -152,6 +163,7 @@ def _assemble(rows: dict[str, Array], link_names: list[str], path_names: list[st
     require(gain.any(), "every path has a gain of zero")
     latest = rows["delay_ns"].max()
     require(not 0 < latest < 1e-3, f"delay_ns is at most {latest:g}, which looks like seconds")
+    problem = reader.problem or disagreement(rows, spatial, first_row)
     return LinkSet(
         names=tuple(link_names),
         link=rows["link"][first_row],
@@ -160,4 +172,6 @@ def _assemble(rows: dict[str, Array], link_names: list[str], path_names: list[st
         carrier_hz=tuple((carriers_ghz * 1e9).tolist()),
         gain=gain,
         source_range_m=rows["source_range_m"][first_row] if "source_range_m" in rows else None,
+        spatial={} if problem else by_band(spatial, band, path, first_row),
+        spatial_problem=problem,
     ).in_order()

@@ -11,6 +11,9 @@ from admm_cms.model.errors import InputError, require, require_range
 _RANGES = {
     "carrier_ghz": (0.01, 999),
     "angle_deg": (-90, 90),
+    "azimuth_deg": (-360, 360),
+    "elevation_deg": (-90, 90),
+    "zenith_deg": (0, 180),
     "delay_ns": (0, 1e9),
     "gain_db": (-math.inf, 600),
     "phase_deg": (-math.inf, 1e12),
@@ -25,9 +28,13 @@ _QUOTES = "'\"`\u2018\u2019\u201c\u201d\u201e "
 
 
 class NumberReader:
-    """Reads columns of one file, and keeps track of which decimal marks it has met."""
+    """Reads columns of one file, and keeps track of which decimal marks it has met.
 
-    def __init__(self, separator: str) -> None:
+    With `has_elevations`, `angle_deg` may lie around the whole circle.
+    """
+
+    def __init__(self, separator: str, has_elevations: bool = False) -> None:
+        self._ranges = _RANGES | ({"angle_deg": _RANGES["azimuth_deg"]} if has_elevations else {})
         self._separator = separator
         self._certain_marks: set[str] = set()
         self._first_doubtful: dict[str, tuple[int, str]] = {}
@@ -37,9 +44,14 @@ class NumberReader:
         if not _is_plain("".join(cells)):
             cells = [_bare(cell) for cell in cells]
         text = "\n".join(cells)
-        values = _all_at_once(name, cells, text)
+        values = _all_at_once(cells, text, *self._ranges[name])
         if values is None:
-            values = np.array([_one(name, *entry) for entry in zip(cells, lines, strict=True)])
+            values = np.array(
+                [
+                    _one(name, *entry, *self._ranges[name])
+                    for entry in zip(cells, lines, strict=True)
+                ]
+            )
         for mark, pattern in _GROUPED.items():
             doubtful = pattern.findall(f"\n{text}\n") if mark in text else []
             if text.count(mark) > len(doubtful):
@@ -49,8 +61,13 @@ class NumberReader:
                 self._first_doubtful[mark] = min(first, self._first_doubtful.get(mark, first))
         return values
 
-    def check_decimal_marks(self) -> None:
-        """Refuse numbers such as 1,234 where the rest of the file does not show what they mean."""
+    def check_decimal_marks(self, beside: "NumberReader | None" = None) -> None:
+        """Refuse numbers such as 1,234 where the rest of the file does not show what they mean.
+
+        `beside` has read other columns of the same file.
+        """
+        if beside is not None:
+            self._certain_marks |= beside._certain_marks
         if not self._certain_marks and "," not in self._first_doubtful:
             return
         decimal = self._certain_marks or ({","} if self._separator == ";" else {"."})
@@ -74,7 +91,7 @@ def _bare(cell: str) -> str:
     return cell.replace(" ", "") if _SPACED.fullmatch(cell) else cell
 
 
-def _all_at_once(name: str, cells: list[str], text: str) -> Array | None:
+def _all_at_once(cells: list[str], text: str, low: float, high: float) -> Array | None:
     """The values, or `None` if any cell needs a closer look."""
     if not _is_plain(text):
         return None
@@ -84,12 +101,11 @@ def _all_at_once(name: str, cells: list[str], text: str) -> Array | None:
         values = np.array(cells, float)
     except ValueError:
         return None
-    low, high = _RANGES[name]
     in_range = np.isfinite(values) & (values >= low) & (values <= high)
     return values if in_range.all() else None
 
 
-def _one(name: str, cell: str, line: int) -> float:
+def _one(name: str, cell: str, line: int, low: float, high: float) -> float:
     if name == "gain_db" and cell.lower() in ("-inf", "-infinity"):
         return -math.inf
     if not cell:
@@ -98,7 +114,6 @@ def _one(name: str, cell: str, line: int) -> float:
     if not _NUMBER.fullmatch(cell):
         raise InputError(f"line {line}: {name} must be a plain number, but is {cell[:40]!r}")
     value = float(cell.replace(",", "."))
-    low, high = _RANGES[name]
     if not (math.isfinite(value) and low <= value <= high):
         require_range(f"line {line}: {name}", value, low, high)
     return value

@@ -12,12 +12,25 @@ from admm_cms.model.errors import InputError, require
 
 COLUMNS = ("path", "carrier_ghz", "angle_deg", "delay_ns", "gain_db", "phase_deg")
 OPTIONAL_COLUMNS = ("link", "source_range_m")
+SPATIAL_SPELLINGS = {
+    "azimuth_deg": "azimuth|azim|az",
+    "elevation_deg": "elevation|elev|el|eoa",
+    "zenith_deg": "zenith|zen|zoa",
+}
+"""The columns that a line of antennas does not need, and the words that name them."""
 ROWS_PER_BLOCK = 20_000
 
 _TITLE_LINES = 100
 _HEADER_LENGTH = 100_000
 _RULE = re.compile(r"[\s:=-]*")
 _LIKE_LINK = re.compile(r"(links?|rx|receiver|ue)_?(id|idx|index|name|no|nr|num|number)?")
+_SPATIAL = {
+    name: re.compile(
+        rf"((aoa|doa|arrival|rx)_?)?({words})(_?angle)?(_?(aoa|doa|of_arrival|arrival|rx))?"
+        r"(_in)?(_?(degs?|degrees?|rad|radians?))?"
+    )
+    for name, words in SPATIAL_SPELLINGS.items()
+}
 _UNIT_SPELLINGS = {
     "deg": ("degree", "degrees", "degs", "\u00b0", "\u00ba", "\ufffd"),
     "ns": ("nsec", "nanosecond", "nanoseconds"),
@@ -40,6 +53,17 @@ class Header(NamedTuple):
     """The same, each with its unit where that stands in the row below."""
 
     @property
+    def spatial(self) -> dict[str, list[int]]:
+        """Where the table has each of `SPATIAL_SPELLINGS`, under any spelling."""
+        places = {
+            name: [
+                place for place, written in enumerate(self.written) if pattern.fullmatch(written)
+            ]
+            for name, pattern in _SPATIAL.items()
+        }
+        return {name: found for name, found in places.items() if found}
+
+    @property
     def like_link(self) -> set[str]:
         """The columns that may be meant as `link`, where that is missing."""
         if "link" in self.names:
@@ -52,24 +76,39 @@ class Block(NamedTuple):
 
     lines: list[int]
     cells: dict[str, list[str]]
+    units: list[tuple[int, list[str]]]
+    """The rows of units among them, with their line numbers."""
 
 
 def find_header(text: str) -> Header:
-    """The first line that names all of `COLUMNS`, with any separator."""
+    """The first line that names all of `COLUMNS`, with any separator.
+
+    Where none has `angle_deg`, an azimuth stands for it.
+    """
     filled = (entry for entry in numbered_lines(text) if entry[1].strip(" \t,;"))
     candidates = list(itertools.islice(filled, _TITLE_LINES))
     best: set[str] = set()
+    with_azimuth = None
     for (number, line), (_, below) in itertools.pairwise([*candidates, (0, "")]):
         for separator in ",;\t| ":
             written = [plain_name(cell) for cell in _split(line, separator)]
             names = _with_units(written, _split(below, separator))
-            best = max(best, set(names) & set(COLUMNS), key=len)
-            if best == set(COLUMNS):
-                for name in *COLUMNS, *OPTIONAL_COLUMNS:
-                    require(names.count(name) <= 1, f"has more than one column named {name}")
-                return Header(number, separator, written, names)
+            header, found = Header(number, separator, written, names), set(names) & set(COLUMNS)
+            best = max(best, found, key=len)
+            if found == set(COLUMNS):
+                return _without_repeats(header)
+            if set(COLUMNS) - found == {"angle_deg"} and "azimuth_deg" in header.spatial:
+                with_azimuth = with_azimuth or header
+    if with_azimuth:
+        return _without_repeats(with_azimuth)
     missing = ", ".join(name for name in COLUMNS if name not in best)
     raise InputError(f"no column named {missing}: the header must be {','.join(COLUMNS)}")
+
+
+def _without_repeats(header: Header) -> Header:
+    for name in *COLUMNS, *OPTIONAL_COLUMNS:
+        require(header.names.count(name) <= 1, f"has more than one column named {name}")
+    return header
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -110,25 +149,30 @@ def blocks(text: str, header: Header) -> Iterator[Block]:
     width, delay = len(header.names), header.names.index("delay_ns")
     lines: list[int] = []
     rows: list[list[str]] = []
+    units: list[tuple[int, list[str]]] = []
     for row in reader:
         line = header.line + reader.line_num
         is_plain = len(row) == width and row[delay][-1:].isdigit()
         if is_plain or _holds_a_path(row, line, header):
             lines.append(line)
             rows.append(row if is_plain else row + [""] * width)
+        elif any(map(_is_unit, row[1:])):
+            units.append((line, row + [""] * width))
         if len(rows) == ROWS_PER_BLOCK:
-            yield _block(lines, rows, header)
-            lines, rows = [], []
+            yield Block(lines, _cells(rows, header), units)
+            lines, rows, units = [], [], []
     if rows:
-        yield _block(lines, rows, header)
+        yield Block(lines, _cells(rows, header), units)
 
 
-def _block(lines: list[int], rows: list[list[str]], header: Header) -> Block:
+def _cells(rows: list[list[str]], header: Header) -> dict[str, list[str]]:
     cells = {}
     for index, name in enumerate(header.names):
         if name in (*COLUMNS, *OPTIONAL_COLUMNS, *header.like_link):
             cells[name] = [row[index].strip() for row in rows]
-    return Block(lines, cells)
+    for name, places in header.spatial.items():
+        cells[name] = [row[places[0]].strip() for row in rows]
+    return cells
 
 
 def _holds_a_path(row: list[str], line: int, header: Header) -> bool:
@@ -146,7 +190,7 @@ def _holds_a_path(row: list[str], line: int, header: Header) -> bool:
     }
     has_digits = any(character.isdigit() for cell in measured.values() for character in cell)
     if not has_digits and any(_is_unit(cell) for cell in measured.values()):
-        _check_units(measured, line)
+        check_units(measured, line)
         return False
     require(
         not any(cells[len(header.names) :]),
@@ -156,7 +200,8 @@ def _holds_a_path(row: list[str], line: int, header: Header) -> bool:
     return True
 
 
-def _check_units(units: dict[str, str], line: int) -> None:
+def check_units(units: dict[str, str], line: int) -> None:
+    """Refuse a row that gives these columns other units than their names do."""
     for name, cell in units.items():
         wanted = name.rpartition("_")[2]
         require(

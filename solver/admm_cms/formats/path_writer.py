@@ -14,7 +14,9 @@ from admm_cms.simulation.scenes.links import LinkSet
 def write_paths(file: str | PathLike[str], links: LinkSet) -> None:
     """Save links as a CSV path list, for `scene=paths scene.file=FILE` or `read_paths`.
 
-    The links are numbered from 0, so that trial t takes link t. Reference: docs/channels.md.
+    The links are numbered from 0, so that trial t takes link t. The column `angle_deg` serves a
+    line of antennas, and `azimuth_deg` and `elevation_deg` any other array. Reference:
+    docs/channels.md.
 
     Args:
         file: The file to make. It must not exist.
@@ -40,6 +42,9 @@ def write_paths(file: str | PathLike[str], links: LinkSet) -> None:
     if links.source_range_m is not None:
         header.append("source_range_m")
         columns.append(links.source_range_m[path])
+    for name, values in links.spatial.items():
+        header.append(name)
+        columns.append(values[band, path])
     try:
         with Path(file).open("x", encoding="utf-8", newline="") as stream:
             writer = csv.writer(stream)

@@ -12,7 +12,7 @@ from admm_cms.model.band import check_band_plan
 from admm_cms.model.capture import same_carrier
 from admm_cms.model.errors import InputError, require, require_range
 from admm_cms.model.response import SPEED_OF_LIGHT_M_S
-from admm_cms.simulation.scenes.directions import angle_from_broadside
+from admm_cms.simulation.scenes.directions import angle_from_broadside, in_array_frame
 from admm_cms.simulation.scenes.links import LinkSet
 
 End: TypeAlias = Literal["receiver", "transmitter"]
@@ -86,6 +86,9 @@ def seen_by_array(rays: Rays, mount: Mount) -> LinkSet:
     for problem, passed in checks.items():
         if not passed.all():
             raise InputError(f"link {rays.names[rays.link[passed.argmin()]]} has {problem}")
+    azimuth_deg, elevation_deg = in_array_frame(
+        rays.azimuth_deg, rays.zenith_deg, mount.heading_deg
+    )
     links = LinkSet(
         names=rays.names,
         link=rays.link,
@@ -94,6 +97,7 @@ def seen_by_array(rays: Rays, mount: Mount) -> LinkSet:
         carrier_hz=(rays.carrier_hz,),
         gain=rays.gain[None],
         source_range_m=_source_range_m(rays, mount.array_at),
+        spatial={"azimuth_deg": azimuth_deg[None], "elevation_deg": elevation_deg[None]},
     )
     kept = rays.gain != 0
     if mount.front_only:

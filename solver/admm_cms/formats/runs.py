@@ -13,6 +13,7 @@ from admm_cms.model.arrays import Array
 from admm_cms.model.capture import list_ghz, same_carrier
 from admm_cms.model.errors import require
 from admm_cms.simulation.scenes.links import LinkSet
+from admm_cms.simulation.scenes.spatial import parameter_of
 
 JOIN_TOLERANCE = Tolerance(angle_deg=0.5, delay_ns=0.2)
 
@@ -57,17 +58,32 @@ def concatenate(sets: Sequence[LinkSet], labels: Sequence[str]) -> LinkSet:
     for links, label in zip(sets, labels, strict=True):
         numbers.append(links.link + len(names))
         names += [f"{label}/{name}" for name in links.names]
-    ranges = [links.source_range_m for links in sets if links.source_range_m is not None]
-    return LinkSet(
+    tables = [links.columns() | {"link": link} for links, link in zip(sets, numbers, strict=True)]
+    columns = {
+        name: np.concatenate([table[name] for table in tables], axis=-1) for name in _in_all(sets)
+    }
+    return LinkSet.from_columns(
+        columns,
         names=tuple(names),
-        link=np.concatenate(numbers),
-        angle_deg=np.concatenate([links.angle_deg for links in sets]),
-        delay_ns=np.concatenate([links.delay_ns for links in sets]),
         carrier_hz=sets[0].carrier_hz,
-        gain=np.concatenate([links.gain for links in sets], axis=1),
-        source_range_m=np.concatenate(ranges) if len(ranges) == len(sets) else None,
+        spatial_problem=_spatial_problem(sets),
         notes=tuple(dict.fromkeys(note for links in sets for note in links.notes)),
     )
+
+
+def _in_all(sets: Sequence[LinkSet]) -> list[str]:
+    """The columns that every set has."""
+    return [name for name in sets[0].columns() if all(name in s.columns() for s in sets)]
+
+
+def _spatial_problem(sets: Sequence[LinkSet]) -> str:
+    """Why the spatial columns of these sets cannot be used together, if so."""
+    problems = [links.spatial_problem for links in sets if links.spatial_problem]
+    if partial := sorted({name for links in sets for name in links.spatial} - set(_in_all(sets))):
+        problems.append(
+            f"only some of the files give {' and '.join(partial)}: add it to the others"
+        )
+    return problems[0] if problems else ""
 
 
 def _join(first: LinkSet, second: LinkSet, tolerance: Tolerance) -> LinkSet:
@@ -84,8 +100,14 @@ def _join(first: LinkSet, second: LinkSet, tolerance: Tolerance) -> LinkSet:
     partner = _partners(first, second, len(number), tolerance)
     new = partner < 0
     column = np.where(new, first.link.size + np.cumsum(new) - 1, partner)
-    delay_ns = np.concatenate([first.delay_ns, second.delay_ns[new]])
-    link = np.concatenate([first.link, second.link[new]])
+    ours, theirs = first.columns(), second.columns()
+    columns = {}
+    for name in _in_all([first, second]):
+        if name in first.spatial:
+            columns[name] = _spatial_rows(name, ours[name], theirs[name], column, tolerance)
+        elif name != "gain":
+            columns[name] = np.concatenate([ours[name], theirs[name][new]])
+    link, delay_ns = columns["link"], columns["delay_ns"]
     limits.within("paths in all links", link.size, path_limits.ALL_PATHS)
     limits.within("paths of one link", np.bincount(link, minlength=1).max(), limits.PATHS)
 
@@ -94,9 +116,6 @@ def _join(first: LinkSet, second: LinkSet, tolerance: Tolerance) -> LinkSet:
     gain = np.zeros((len(first.gain) + len(second.gain), link.size), complex)
     gain[: len(first.gain), : first.link.size] = first.gain
     gain[len(first.gain) :, column] = second.gain * np.exp(2j * np.pi * cycles)
-    source_range_m = None
-    if first.source_range_m is not None and second.source_range_m is not None:
-        source_range_m = np.concatenate([first.source_range_m, second.source_range_m[new]])
 
     notes = list(dict.fromkeys(first.notes + second.notes))
     matched, possible = np.count_nonzero(~new), min(first.link.size, second.link.size)
@@ -105,16 +124,31 @@ def _join(first: LinkSet, second: LinkSet, tolerance: Tolerance) -> LinkSet:
             f"only {matched:,} of {possible:,} paths match between {both}: check that they are of "
             "the same links, or widen scene.join.angle_deg and scene.join.delay_ns"
         )
-    return LinkSet(
+    return LinkSet.from_columns(
+        columns | {"gain": gain},
         names=tuple(number),
-        link=link,
-        angle_deg=np.concatenate([first.angle_deg, second.angle_deg[new]]),
-        delay_ns=delay_ns,
         carrier_hz=first.carrier_hz + second.carrier_hz,
-        gain=gain,
-        source_range_m=source_range_m,
+        spatial_problem=_spatial_problem([first, second]),
         notes=tuple(notes),
     ).in_order()
+
+
+def _spatial_rows(
+    name: str, ours: Array, theirs: Array, column: Array, tolerance: Tolerance
+) -> Array:
+    """A spatial column at the carriers of both runs. `column` places each of their paths.
+
+    A path takes its partner's value only if that is within the tolerance too.
+    """
+    new = column >= ours.shape[1]
+    first_rows = np.hstack([ours, theirs[:1, new].repeat(len(ours), axis=0)])
+    second_rows = first_rows[:1].repeat(len(theirs), axis=0)
+    parameter, partners = parameter_of(name), first_rows[0, column]
+    is_near = np.abs(parameter.difference(theirs, partners)) <= (
+        getattr(tolerance, parameter.name) or np.inf
+    )
+    second_rows[:, column] = np.where(is_near, partners, theirs)
+    return np.vstack([first_rows, second_rows])
 
 
 def _partners(first: LinkSet, second: LinkSet, n_links: int, tolerance: Tolerance) -> Array:

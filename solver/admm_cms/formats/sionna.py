@@ -38,7 +38,7 @@ def from_sionna(
         array_at: Whether our array stands at Sionna's `receiver` or its `transmitter`.
         front_only: Whether to drop the paths from behind the array.
         carrier_hz: Each run's carrier. By default, the one that it was traced at.
-        join: How far a path's angle and delay may differ between carriers.
+        join: How far a path's angles and delay may differ between carriers.
 
     Returns:
         A scene for `simulate`, in which trial t takes link t. The links go through the receivers

@@ -65,8 +65,11 @@ def load(request, tmp_path):
     return run
 
 
-@pytest.mark.parametrize(("end", "heading_deg"), [("receiver", 160), ("transmitter", -25)])
-def test_the_channel_is_that_of_each_antennas_own_distance(load, end, heading_deg):
+@pytest.mark.parametrize(
+    ("end", "heading_deg"), [("receiver", 160), ("transmitter", -25), ("transmitter", 100)]
+)
+@pytest.mark.parametrize("array", ["line", "scattered"])
+def test_the_channel_is_that_of_each_antennas_own_distance(load, end, heading_deg, array):
     links = load(array_at=end, heading_deg=heading_deg)
     assert len(links) == 2
     assert "1 of 3 links have no path" in links.warnings(SYSTEM, Grid())[0]
@@ -74,6 +77,11 @@ def test_the_channel_is_that_of_each_antennas_own_distance(load, end, heading_de
     # The antennas count to the right of broadside.
     right = np.array([np.sin(np.radians(heading_deg)), -np.cos(np.radians(heading_deg)), 0])
     offsets = np.outer(np.arange(32) - 15.5, right) * LIGHT / 14e9
+    if array == "scattered":
+        places_m = np.random.default_rng(0).uniform(-0.2, 0.2, (32, 3))
+        system = replace(system, antenna_position_m=places_m)
+        ahead = np.cross([0, 0, 1], right)
+        offsets = (places_m - places_m.mean(axis=0)) @ np.array([ahead, -right, [0, 0, 1]])
     for trial, index in enumerate([0, 2]):
         capture, truth = simulate(system, links, power_dbm=30, trial=trial)
         here, there = TRANSMITTER, RECEIVERS[index]
@@ -108,6 +116,8 @@ def test_links_survive_a_path_list(load, tmp_path):
     again = read_paths(tmp_path / "links.csv")
     for name in "link", "angle_deg", "delay_ns", "gain", "source_range_m":
         np.testing.assert_allclose(getattr(again, name), getattr(links, name), rtol=1e-12)
+    for name in "azimuth_deg", "elevation_deg":
+        np.testing.assert_array_equal(again.spatial[name], links.spatial[name])
     with pytest.raises(InputError, match="exists"):
         write_paths(tmp_path / "links.csv", links)
 

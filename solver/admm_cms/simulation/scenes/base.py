@@ -43,8 +43,11 @@ class Scene(ABC):
         """As little of the scene as these trials need, which is what a worker is sent."""
         return self
 
-    def digest(self) -> str | None:
-        """A hash of what was read from files, by which a resumed sweep notices a change."""
+    def digest(self, system: System | None = None) -> str | None:
+        """A hash of what was read from files, by which a resumed sweep notices a change.
+
+        It covers what the array of `system` sees, which by default is a line.
+        """
         return None
 
     def targets(self, capture: Capture, truth: Channel) -> Channel:

@@ -13,7 +13,11 @@ from admm_cms.model.grid import Grid
 from admm_cms.model.response import SPEED_OF_LIGHT_M_S
 from admm_cms.simulation.scenes.base import Scene, random_phases
 from admm_cms.simulation.scenes.cdl_tables import RAY_OFFSETS, TABLES
-from admm_cms.simulation.scenes.directions import angle_from_broadside, require_one_range
+from admm_cms.simulation.scenes.directions import (
+    angle_from_broadside,
+    in_array_frame,
+    require_one_range,
+)
 from admm_cms.simulation.scenes.scoring import Scoring, outside_grid
 from admm_cms.simulation.system import System
 
@@ -81,13 +85,16 @@ class CdlScene(Scene):
         ray_power = (power / np.bincount(cluster))[cluster]
         station_azimuth, user_azimuth, station_zenith, user_zenith = angles_deg
         if self.array_at == "base_station":
-            azimuth, zenith, far_azimuth = station_azimuth, station_zenith, user_azimuth - 180
+            azimuth, zenith = station_azimuth, station_zenith
+            far_deg, far_elevation_deg = in_array_frame(user_azimuth, user_zenith, 180)
         else:
-            azimuth, zenith, far_azimuth = user_azimuth, user_zenith, station_azimuth
+            azimuth, zenith = user_azimuth, user_zenith
+            far_deg, far_elevation_deg = in_array_frame(station_azimuth, station_zenith, 0)
+        azimuth_deg, elevation_deg = in_array_frame(azimuth, zenith, self.heading_deg)
 
         n_bands = len(system.bands)
-        received = ray_power * system.rx_pattern.directivity(azimuth - self.heading_deg, n_bands)
-        received *= system.tx_pattern.directivity(far_azimuth, n_bands)
+        received = ray_power * system.rx_pattern.directivity(azimuth_deg, n_bands, elevation_deg)
+        received *= system.tx_pattern.directivity(far_deg, n_bands, far_elevation_deg)
         distance_m = self.first_delay_ns * 1e-9 * SPEED_OF_LIGHT_M_S
         for k, band in enumerate(system.bands):
             path_loss = (4 * np.pi / band.wavelength_m) ** 2 * distance_m**band.path_loss_exponent
@@ -95,8 +102,12 @@ class CdlScene(Scene):
         gain = np.sqrt(received) * random_phases(rng, n_bands, cluster.size)
 
         order = np.argsort(delay_ns[cluster], kind="stable")
-        angle_deg = angle_from_broadside(azimuth, zenith, self.heading_deg)
-        return Channel(angle_deg[order], delay_ns[cluster][order], gain[:, order])
+        if system.view.sees_elevation:
+            rays = Channel(azimuth_deg, delay_ns[cluster], gain, elevation_deg=elevation_deg)
+        else:
+            angle_deg = angle_from_broadside(azimuth, zenith, self.heading_deg)
+            rays = Channel(angle_deg, delay_ns[cluster], gain)
+        return rays.subset(order)
 
     def targets(self, capture: Capture, truth: Channel) -> Channel:
         """The groups of rays that the system can see and resolve.

@@ -1,4 +1,4 @@
-"""What a linear array makes of rays in space."""
+"""What an array makes of rays in space."""
 
 import numpy as np
 
@@ -8,12 +8,27 @@ from admm_cms.simulation.scenes.base import Scene
 from admm_cms.simulation.system import System
 
 
-def angle_from_broadside(azimuth_deg: Array, zenith_deg: Array, heading_deg: float) -> Array:
-    """The angle at a level array whose broadside points along `heading_deg`.
+def in_array_frame(
+    azimuth_deg: Array, zenith_deg: Array, heading_deg: float
+) -> tuple[Array, Array]:
+    """The azimuths and elevations at an upright array whose broadside points along `heading_deg`.
 
     Azimuth and heading count anticlockwise from the x axis, and the zenith angle down from the z
-    axis. A linear array cannot tell apart the directions on a cone around it, so a path from behind
-    or from above gets the angle of the level path from the front that looks the same.
+    axis.
+    """
+    return on_circle(azimuth_deg - heading_deg), np.clip(90 - zenith_deg, -90, 90)
+
+
+def on_circle(azimuth_deg: Array) -> Array:
+    """The same azimuths, from -180 to 180 degrees."""
+    return azimuth_deg - 360 * np.round(azimuth_deg / 360)
+
+
+def angle_from_broadside(azimuth_deg: Array, zenith_deg: Array, heading_deg: float = 0) -> Array:
+    """The angle at a level line of antennas, for the same arguments as `in_array_frame`.
+
+    A line cannot tell apart the directions on a cone around it, so a path from behind or from above
+    gets the angle of the level path from the front that looks the same.
     """
     sine = np.sin(np.radians(zenith_deg)) * np.sin(np.radians(azimuth_deg - heading_deg))
     return np.degrees(np.arcsin(sine))

@@ -1,8 +1,9 @@
 """A data set of links, which the trials go through."""
 
 import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,10 @@ from admm_cms.simulation.scenes.base import Scene
 from admm_cms.simulation.scenes.directions import require_one_range
 from admm_cms.simulation.scenes.path_list import PathList, band_rows, gain_warnings
 from admm_cms.simulation.scenes.scoring import Scoring, outside_grid
+from admm_cms.simulation.scenes.spatial import Columns, direction_warnings, is_used, with_spatial
 from admm_cms.simulation.system import System
+
+_PER_PATH = ("link", "angle_deg", "delay_ns", "gain", "source_range_m")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -25,11 +29,14 @@ class LinkSet(Scene):
     Attributes:
         names: Each link's name in its source.
         link: Each path's link, as an index of `names`, ascending.
-        angle_deg: Each path's angle from broadside.
+        angle_deg: Each path's angle from broadside, as a line of antennas sees it.
         delay_ns: Each path's delay.
         carrier_hz: The carriers at which the gains are known.
         gain: Carriers x paths, as in a `PathList`.
         source_range_m: Each path's distance to the centre of its wavefront, if that is known.
+        spatial: What other arrays use, such as `azimuth_deg` and `elevation_deg`, by name. Each is
+            carriers x paths: see `spatial.py`.
+        spatial_problem: Why a file's columns of that kind cannot be used, if so.
         scoring: Which paths are the targets: by default, those that are visible.
         notes: What a user should know of how the links were read.
     """
@@ -41,6 +48,8 @@ class LinkSet(Scene):
     carrier_hz: tuple[float, ...]
     gain: Array
     source_range_m: Array | None = None
+    spatial: Columns = field(default_factory=dict)
+    spatial_problem: str = ""
     scoring: Scoring = Scoring()
     notes: tuple[str, ...] = ()
 
@@ -51,14 +60,13 @@ class LinkSet(Scene):
         """One link, as a scene of its own."""
         number = range(len(self))[index]
         own = slice(*np.searchsorted(self.link, [number, number + 1]))
+        listed = {name: _tuples(values[..., own]) for name, values in self.columns().items()}
+        del listed["link"]
         return PathList(
-            angle_deg=tuple(self.angle_deg[own].tolist()),
-            delay_ns=tuple(self.delay_ns[own].tolist()),
+            spatial=tuple((name, listed.pop(name)) for name in self.spatial),
+            **listed,
+            spatial_problem=self.spatial_problem,
             carrier_hz=self.carrier_hz,
-            gain=tuple(tuple(row) for row in self.gain[:, own].tolist()),
-            source_range_m=None
-            if self.source_range_m is None
-            else tuple(self.source_range_m[own].tolist()),
             scoring=self.scoring,
             dense=self.dense,
             range_m=self.range_m,
@@ -71,7 +79,11 @@ class LinkSet(Scene):
         )
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, LinkSet) and repr(self) == repr(other)
+        return (
+            isinstance(other, LinkSet)
+            and repr(self) == repr(other)
+            and self._spatial_digest == other._spatial_digest
+        )
 
     def __hash__(self) -> int:
         return hash(repr(self))
@@ -102,9 +114,13 @@ class LinkSet(Scene):
         """The paths that the system can see and resolve, unless the rule is set to `all`."""
         return self.scoring.targets(capture, truth)
 
-    def digest(self) -> str:
-        """A hash of the paths, and of the links' order."""
-        return self._digest
+    def digest(self, system: System | None = None) -> str:
+        """A hash of the links' order, and of their paths as `system` or else a line sees them."""
+        return self._spatial_digest if is_used(system) else self._digest
+
+    @cached_property
+    def _spatial_digest(self) -> str:
+        return with_spatial(self._digest, self.spatial)
 
     @cached_property
     def _digest(self) -> str:
@@ -137,6 +153,7 @@ class LinkSet(Scene):
         scored = self.scoring.in_range(power, strongest[self.link], self.delay_ns) & (power > 0)
         late = outside_grid(self.delay_ns[scored], grid)
         notes = [*super().warnings(system, grid), *self.notes, *gain_warnings(self.gain, system)]
+        notes += direction_warnings(self.angle_deg, self.spatial, self.spatial_problem, system)
         return [*notes, *self._missing_bands(system), *late]
 
     def _missing_bands(self, system: System) -> list[str]:
@@ -151,16 +168,20 @@ class LinkSet(Scene):
                 )
         return notes
 
+    def columns(self) -> dict[str, Array]:
+        """All that is known of each path, by name. The paths run along the last axis."""
+        own = {name: getattr(self, name) for name in _PER_PATH}
+        return {name: own[name] for name in own if own[name] is not None} | dict(self.spatial)
+
+    @classmethod
+    def from_columns(cls, columns: Columns, **others: Any) -> "LinkSet":
+        """From what `columns` gives, and the other attributes."""
+        return cls(**_attributes(columns), **others)
+
     def with_paths(self, index: Array) -> "LinkSet":
         """The same links, with only these paths, in this order."""
-        return replace(
-            self,
-            link=self.link[index],
-            angle_deg=self.angle_deg[index],
-            delay_ns=self.delay_ns[index],
-            gain=self.gain[:, index],
-            source_range_m=None if self.source_range_m is None else self.source_range_m[index],
-        )
+        columns = {name: values[..., index] for name, values in self.columns().items()}
+        return replace(self, **_attributes(columns))
 
     def in_order(self) -> "LinkSet":
         """With the paths sorted by link, and within each from the earliest."""
@@ -190,6 +211,17 @@ class LinkSet(Scene):
         exists = self.gain.any(axis=0)
         np.minimum.at(earliest, self.link[exists], self.delay_ns[exists])
         return replace(self, delay_ns=self.delay_ns - earliest[self.link] + first_delay_ns)
+
+
+def _attributes(columns: Columns) -> dict[str, Any]:
+    """The attributes of a `LinkSet` that hold these columns."""
+    spatial = {name: values for name, values in columns.items() if name not in _PER_PATH}
+    return {name: columns.get(name) for name in _PER_PATH} | {"spatial": spatial}
+
+
+def _tuples(values: Array) -> Any:
+    """A vector or a matrix in a form that can be hashed."""
+    return tuple(values.tolist()) if values.ndim == 1 else tuple(map(_tuples, values))
 
 
 @dataclass(frozen=True, kw_only=True)

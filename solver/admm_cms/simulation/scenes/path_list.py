@@ -4,6 +4,7 @@ import hashlib
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,12 @@ from admm_cms.model.errors import require
 from admm_cms.model.grid import Grid
 from admm_cms.simulation.scenes.base import Scene
 from admm_cms.simulation.scenes.scoring import Scoring, outside_grid
+from admm_cms.simulation.scenes.spatial import (
+    direction_warnings,
+    is_used,
+    split_paths,
+    with_spatial,
+)
 from admm_cms.simulation.system import Pattern, System
 
 
@@ -22,12 +29,14 @@ class PathList(Scene):
     """The paths of one link, as a ray tracer lists them.
 
     Attributes:
-        angle_deg: Each path's angle from broadside.
+        angle_deg: Each path's angle from broadside, as a line of antennas sees it.
         delay_ns: Each path's delay.
         carrier_hz: The carriers at which the gains are known.
         gain: Carriers x paths, for 1 W, with the antennas and without the delay's phase. Zero
             where a path is missing from a band.
         source_range_m: Each path's distance to the centre of its wavefront, if that is known.
+        spatial: The name and the values of each column that other arrays use: see `spatial.py`.
+        spatial_problem: Why a file's columns of that kind cannot be used, if so.
         scoring: Which paths are the targets: by default, all.
     """
 
@@ -36,18 +45,31 @@ class PathList(Scene):
     carrier_hz: tuple[float, ...]
     gain: tuple[tuple[complex, ...], ...]
     source_range_m: tuple[float, ...] | None = None
+    spatial: tuple[tuple[str, tuple[tuple[float, ...], ...]], ...] = ()
+    spatial_problem: str = ""
     scoring: Scoring = Scoring()
+
+    @property
+    def _spatial(self) -> dict[str, Array]:
+        return {name: np.array(rows) for name, rows in self.spatial}
 
     def draw(self, system: System, rng: np.random.Generator) -> Channel:
         """The paths that exist in at least one of the system's bands."""
-        gain = np.array(self.gain, complex)[band_rows(self.carrier_hz, system)]
-        used = gain.any(axis=0)
-        require(used.any(), "the link has no path in any of system.carrier_hz")
-        source_range_m = (
-            None if self.source_range_m is None else np.array(self.source_range_m)[used]
-        )
-        angle_deg, delay_ns = np.array(self.angle_deg), np.array(self.delay_ns)
-        return Channel(angle_deg[used], delay_ns[used], gain[:, used], source_range_m)
+        rows = band_rows(self.carrier_hz, system)
+        gain = np.array(self.gain, complex)[rows]
+        require(gain.any(), "the link has no path in any of system.carrier_hz")
+        spatial = self._spatial if is_used(system, self.spatial_problem) else {}
+        path, gain, values = split_paths({name: spatial[name][rows] for name in spatial}, gain)
+        listed = {
+            "angle_deg": self.angle_deg,
+            "delay_ns": self.delay_ns,
+            "range_m": self.source_range_m,
+        }
+        columns: dict[str, Any] = {
+            name: np.array(column)[path] for name, column in listed.items() if column is not None
+        }
+        columns.update(values)
+        return Channel(gain=gain, **columns)
 
     def targets(self, capture: Capture, truth: Channel) -> Channel:
         """All paths, unless the rule is set to `visible`."""
@@ -55,19 +77,23 @@ class PathList(Scene):
             return self.scoring.targets(capture, truth)
         return truth
 
-    def digest(self) -> str:
-        """A hash of the paths."""
+    def digest(self, system: System | None = None) -> str:
+        """A hash of the paths, as the array of `system` sees them, or by default a line."""
         values = itertools.chain(
             self.angle_deg, self.delay_ns, self.carrier_hz, *self.gain, self.source_range_m or ()
         )
         # Rounded, as the last digit of a sine or a power depends on the machine.
         text = [f"{value + 0:.9e}" for value in values]
-        return hashlib.sha256(" ".join(text).encode()).hexdigest()[:16]
+        digest = hashlib.sha256(" ".join(text).encode()).hexdigest()[:16]
+        return with_spatial(digest, self._spatial) if is_used(system) else digest
 
     def warnings(self, system: System, grid: Grid) -> list[str]:
         """Signs of a wrong sign, of a pattern that is not used, or of a grid that is too short."""
         gain = np.array(self.gain)
         notes = super().warnings(system, grid) + gain_warnings(gain, system)
+        notes += direction_warnings(
+            np.array(self.angle_deg), self._spatial, self.spatial_problem, system
+        )
         if system.wavefront == "spherical" and self.range_m is None and not self.source_range_m:
             notes.append(
                 "the path list has no column source_range_m, so the earliest path is taken as "

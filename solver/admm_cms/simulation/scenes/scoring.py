@@ -10,6 +10,7 @@ from admm_cms.model.arrays import Array
 from admm_cms.model.band import Band
 from admm_cms.model.capture import Capture
 from admm_cms.model.channel import Channel
+from admm_cms.model.directions import FLAT
 from admm_cms.model.errors import require, require_range
 from admm_cms.model.grid import Grid
 
@@ -26,8 +27,9 @@ class Scoring:
         rule: `all` scores every path, and `visible` those that the system can see and resolve.
             `auto` is `all` for a CSV list of one link, and otherwise `visible`.
         resolution_cells: From the strongest down, each path absorbs the weaker ones that lie within
-            this many Rayleigh cells of it, both in the sine of the angle and in delay. A cell is
-            1 / (antennas x spacing in wavelengths) by 1 / bandwidth, each of its finest band.
+            this many Rayleigh cells of it, in delay and in the direction's cosine along each axis
+            of the array. A cell is 1 / bandwidth, and along an axis 1 / (antennas x spacing in
+            wavelengths), each of its finest band.
         dynamic_range_db: How far below the strongest target a target may be. `None`: no limit.
         min_snr_db: A target's least energy over the noise variance, summed over all bands,
             antennas, pilots and snapshots. `None`: the targets do not depend on the power.
@@ -65,7 +67,7 @@ class Scoring:
         """
         if self.rule == "all":
             return truth
-        merged = _merge(capture, truth, self.resolution_cells)
+        merged = _merge(capture, truth.as_seen(capture.view), self.resolution_cells)
         snr = _snr(capture, merged)
         kept = self.in_range(snr, snr.max(), merged.delay_ns)
         noise_is_known = all(band.noise_var for band in capture.bands)
@@ -122,37 +124,52 @@ def _bandwidth_hz(band: Band) -> float:
     return band.subcarrier_spacing_hz * float(np.ptp(np.flatnonzero(band.pilots)) + 1)
 
 
+def _length_wavelengths(band: Band, axis: Array) -> float:
+    """The array's length along an axis: its number of places there, times their mean spacing."""
+    places = np.sort(band.position_m @ axis) / band.wavelength_m
+    n_gaps = np.count_nonzero(np.diff(places) > FLAT)
+    return float(np.ptp(places)) * (1 + 1 / max(n_gaps, 1))
+
+
 def _merge(capture: Capture, truth: Channel, cells: float) -> Channel:
     """One path for each group that lies within `cells` of its strongest member."""
-    sine_reach = cells / max(band.n_antennas * band.spacing_wavelengths for band in capture.bands)
-    delay_reach_ns = cells * 1e9 / max(_bandwidth_hz(band) for band in capture.bands)
-    sine = np.sin(np.radians(truth.angle_deg))
+    view = capture.view
+    lengths = [[_length_wavelengths(band, axis) for axis in view.axes] for band in capture.bands]
+    cosine_reach = cells / np.max(lengths, axis=0)
+    delay_reach_ns = cells * 1e9 / max(map(_bandwidth_hz, capture.bands))
+    cosines = truth.direction @ view.axes.T
     snr = _snr(capture, truth)
 
     def wrapped(difference: Array) -> Array:
-        """At half-wavelength spacing, sines of -1 and +1 are one direction."""
+        """On a line at half-wavelength spacing, cosines of -1 and +1 are one direction."""
         if capture.endfire_wraps:
             return difference - 2 * np.round(difference / 2)
         return difference
 
-    leader = np.full(sine.size, -1)
+    leader = np.full(len(cosines), -1)
     for path in np.argsort(-snr, kind="stable"):
         if leader[path] < 0:
-            near = np.abs(wrapped(sine - sine[path])) <= sine_reach
+            near = (np.abs(wrapped(cosines - cosines[path])) <= cosine_reach).all(axis=1)
             near &= np.abs(truth.delay_ns - truth.delay_ns[path]) <= delay_reach_ns
             leader[near & (leader < 0)] = path
 
     leaders, group = np.unique(leader, return_inverse=True)
     weight = np.maximum(snr / snr.max(), 1e-300)
     share = weight / np.bincount(group, weight)[group]
-    sine_shift = np.bincount(group, share * wrapped(sine - sine[leader]))
+    offsets = wrapped(cosines - cosines[leader])
+    shift = np.column_stack([np.bincount(group, share * offset) for offset in offsets.T])
     delay_shift = np.bincount(group, share * (truth.delay_ns - truth.delay_ns[leader]))
     power = np.array([np.bincount(group, np.abs(row) ** 2) for row in truth.gain])
     strongest = truth.subset(leaders)
-    mean_angle_deg = np.degrees(np.arcsin(np.clip(wrapped(sine[leaders] + sine_shift), -1, 1)))
+    mean_direction = wrapped(cosines[leaders] + shift) @ view.axes
+    angle_deg, elevation_deg = view.angles(view.coordinates(mean_direction))
+    stays = ~shift.any(axis=1)
+    if elevation_deg is not None and strongest.elevation_deg is not None:
+        elevation_deg = np.where(stays, strongest.elevation_deg, elevation_deg)
     return replace(
         strongest,
-        angle_deg=np.where(sine_shift == 0, strongest.angle_deg, mean_angle_deg),
+        angle_deg=np.where(stays, strongest.angle_deg, angle_deg),
+        elevation_deg=elevation_deg,
         delay_ns=strongest.delay_ns + delay_shift,
         gain=np.sqrt(power) * np.exp(1j * np.angle(strongest.gain)),
     )

@@ -1,0 +1,98 @@
+"""The columns of listed paths that a line of antennas does not use, such as elevation.
+
+A line takes each path's `angle_deg`. Any other array takes the path's `spatial` columns: its
+`azimuth_deg`, and any further parameter under the name that `Channel` has for it.
+
+Each column is carriers x paths, because runs at several carriers are joined by what a line sees. A
+joined path may so turn out to be two, each in its own band. The first row has the direction that
+goes with `angle_deg`, and so has a band that lacks the path.
+"""
+
+import hashlib
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import numpy as np
+
+from admm_cms.model.arrays import Array
+from admm_cms.model.errors import require
+from admm_cms.model.parameters import ANGLE, PARAMETERS, Parameter
+from admm_cms.simulation.scenes.directions import angle_from_broadside
+from admm_cms.simulation.system import System
+
+Columns: TypeAlias = Mapping[str, Array]
+AZIMUTH = "azimuth_deg"
+SAME_SINE = 5e-3
+"""How far the sines of two angles may differ through a file's rounding."""
+
+
+def parameter_of(column: str) -> Parameter:
+    """The parameter whose values a spatial column holds."""
+    return ANGLE if column == AZIMUTH else next(p for p in PARAMETERS if p.name == column)
+
+
+def is_used(system: System | None, problem: str = "") -> bool:
+    """Whether a system takes the spatial columns. If so, a problem with them is raised."""
+    if system is None or not system.view.sees_elevation:
+        return False
+    require(not problem, f"the array sees elevation, but {problem}")
+    return True
+
+
+def split_paths(spatial: Columns, gain: Array) -> tuple[Array, Array, dict[str, Array]]:
+    """The paths, of which one whose bands disagree becomes a path for each set of values.
+
+    Args:
+        spatial: Each column as bands x paths.
+        gain: Bands x paths, zero where a band lacks a path.
+
+    Returns:
+        The listed path that each comes from, their gains, and their values by `Channel`'s names.
+    """
+    band, path = np.nonzero(gain)
+    entries = np.column_stack([path, *(values[band, path] for values in spatial.values())])
+    distinct, which = np.unique(entries, axis=0, return_inverse=True)
+    split_gain = np.zeros((len(gain), len(distinct)), complex)
+    split_gain[band, which.ravel()] = gain[band, path]
+    names = [parameter_of(column).name for column in spatial]
+    return distinct[:, 0].astype(int), split_gain, dict(zip(names, distinct.T[1:], strict=True))
+
+
+def with_spatial(digest: str, spatial: Columns) -> str:
+    """The hash of what a line sees, extended by these columns."""
+    hashed = hashlib.sha256(digest.encode())
+    for name in sorted(spatial):
+        # Rounded, as the last digit of an angle depends on the machine.
+        hashed.update(name.encode() + (spatial[name].astype("<f4") + 0).tobytes())
+    return hashed.hexdigest()[:16]
+
+
+def is_cone_angle(angle_deg: Array, azimuth_deg: Array, elevation_deg: Array) -> Array:
+    """Whether each angle is the one at which a line sees that direction."""
+    cone_deg = angle_from_broadside(azimuth_deg, 90 - elevation_deg)
+    return np.abs(np.sin(np.radians(angle_deg)) - np.sin(np.radians(cone_deg))) <= SAME_SINE
+
+
+def direction_warnings(
+    angle_deg: Array, spatial: Columns, problem: str, system: System
+) -> list[str]:
+    """Signs that the system's array does not get the directions that a list's author meant."""
+    azimuth_deg = spatial[AZIMUTH][0] if spatial else angle_deg
+    elevation_deg = spatial["elevation_deg"][0] if spatial else np.zeros(1)
+    if not is_used(system, problem):
+        if is_cone_angle(angle_deg, azimuth_deg, elevation_deg).all():
+            return []
+        return [
+            "a line takes the list's angle_deg as the angle that it sees, and leaves out the "
+            "elevations: if angle_deg holds azimuths, rename that column to azimuth_deg"
+        ]
+    if not elevation_deg.any():
+        return ["the array sees elevation, but all listed paths are level: add elevation_deg"]
+    n_split = np.any([np.ptp(values, axis=0) > 0 for values in spatial.values()], axis=0).sum()
+    if not n_split:
+        return []
+    return [
+        f"{n_split:,} of {angle_deg.size:,} paths have another direction in another band, and "
+        "count as a path for each: if they are one, give their rows the same direction, or for "
+        "joined runs widen scene.join.angle_deg and scene.join.elevation_deg"
+    ]
