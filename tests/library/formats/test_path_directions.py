@@ -61,6 +61,7 @@ def test_a_line_takes_angle_deg_as_it_stands_and_its_hash_leaves_elevations_out(
     assert level.digest() == raised.digest() == higher.digest(LINE)
     assert len({scene.digest(PANEL) for scene in (level, raised, higher)}) == 3
     assert raised != higher
+    assert (level.elevation_deg, raised.azimuth_deg[0], raised.elevation_deg[0]) == (None, 40, 25)
     assert seen(PANEL, level).tolist() == [[40, 0]]
     assert "all listed paths are level" in level.warnings(PANEL, Grid())[0]
     assert not level.warnings(LINE, Grid())

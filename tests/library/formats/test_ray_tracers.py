@@ -117,7 +117,7 @@ def test_links_survive_a_path_list(load, tmp_path):
     for name in "link", "angle_deg", "delay_ns", "gain", "source_range_m":
         np.testing.assert_allclose(getattr(again, name), getattr(links, name), rtol=1e-12)
     for name in "azimuth_deg", "elevation_deg":
-        np.testing.assert_array_equal(again.spatial[name], links.spatial[name])
+        np.testing.assert_array_equal(getattr(again, name), getattr(links, name))
     with pytest.raises(InputError, match="exists"):
         write_paths(tmp_path / "links.csv", links)
 

@@ -16,14 +16,20 @@ from admm_cms.simulation.scenes.base import Scene
 from admm_cms.simulation.scenes.directions import require_one_range
 from admm_cms.simulation.scenes.path_list import PathList, band_rows, gain_warnings
 from admm_cms.simulation.scenes.scoring import Scoring, outside_grid
-from admm_cms.simulation.scenes.spatial import Columns, direction_warnings, is_used, with_spatial
+from admm_cms.simulation.scenes.spatial import (
+    Columns,
+    HasDirections,
+    direction_warnings,
+    is_used,
+    with_spatial,
+)
 from admm_cms.simulation.system import System
 
 _PER_PATH = ("link", "angle_deg", "delay_ns", "gain", "source_range_m")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class LinkSet(Scene):
+class LinkSet(Scene, HasDirections):
     """Many links, each with its own paths. Trial t takes link t, and starts over after the last.
 
     Attributes:

@@ -16,6 +16,7 @@ from admm_cms.model.grid import Grid
 from admm_cms.simulation.scenes.base import Scene
 from admm_cms.simulation.scenes.scoring import Scoring, outside_grid
 from admm_cms.simulation.scenes.spatial import (
+    HasDirections,
     direction_warnings,
     is_used,
     split_paths,
@@ -25,7 +26,7 @@ from admm_cms.simulation.system import Pattern, System
 
 
 @dataclass(frozen=True, kw_only=True)
-class PathList(Scene):
+class PathList(Scene, HasDirections):
     """The paths of one link, as a ray tracer lists them.
 
     Attributes:

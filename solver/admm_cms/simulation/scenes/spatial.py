@@ -10,7 +10,7 @@ goes with `angle_deg`, and so has a band that lacks the path.
 
 import hashlib
 from collections.abc import Mapping
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -24,6 +24,26 @@ Columns: TypeAlias = Mapping[str, Array]
 AZIMUTH = "azimuth_deg"
 SAME_SINE = 5e-3
 """How far the sines of two angles may differ through a file's rounding."""
+
+
+class HasDirections:
+    """Gives listed paths their directions as attributes."""
+
+    spatial: Any
+
+    @property
+    def azimuth_deg(self) -> Array | None:
+        """Each path's azimuth from broadside, or `None` if only `angle_deg` is known."""
+        return self._first_row(AZIMUTH)
+
+    @property
+    def elevation_deg(self) -> Array | None:
+        """Each path's angle above the level, or `None` if only `angle_deg` is known."""
+        return self._first_row("elevation_deg")
+
+    def _first_row(self, name: str) -> Array | None:
+        rows = dict(self.spatial).get(name)
+        return None if rows is None else np.array(rows[0])
 
 
 def parameter_of(column: str) -> Parameter:
