@@ -86,15 +86,15 @@ class CdlScene(Scene):
         station_azimuth, user_azimuth, station_zenith, user_zenith = angles_deg
         if self.array_at == "base_station":
             azimuth, zenith = station_azimuth, station_zenith
-            far_deg, far_elevation_deg = in_array_frame(user_azimuth, user_zenith, 180)
+            far_azimuth, far_zenith = user_azimuth - 180, user_zenith
         else:
             azimuth, zenith = user_azimuth, user_zenith
-            far_deg, far_elevation_deg = in_array_frame(station_azimuth, station_zenith, 0)
-        azimuth_deg, elevation_deg = in_array_frame(azimuth, zenith, self.heading_deg)
+            far_azimuth, far_zenith = station_azimuth, station_zenith
 
         n_bands = len(system.bands)
-        received = ray_power * system.rx_pattern.directivity(azimuth_deg, n_bands, elevation_deg)
-        received *= system.tx_pattern.directivity(far_deg, n_bands, far_elevation_deg)
+        rx_gain = system.rx_pattern.directivity(azimuth - self.heading_deg, n_bands, 90 - zenith)
+        tx_gain = system.tx_pattern.directivity(far_azimuth, n_bands, 90 - far_zenith)
+        received = ray_power * rx_gain * tx_gain
         distance_m = self.first_delay_ns * 1e-9 * SPEED_OF_LIGHT_M_S
         for k, band in enumerate(system.bands):
             path_loss = (4 * np.pi / band.wavelength_m) ** 2 * distance_m**band.path_loss_exponent
@@ -103,6 +103,7 @@ class CdlScene(Scene):
 
         order = np.argsort(delay_ns[cluster], kind="stable")
         if system.view.sees_elevation:
+            azimuth_deg, elevation_deg = in_array_frame(azimuth, zenith, self.heading_deg)
             rays = Channel(azimuth_deg, delay_ns[cluster], gain, elevation_deg=elevation_deg)
         else:
             angle_deg = angle_from_broadside(azimuth, zenith, self.heading_deg)

@@ -127,7 +127,7 @@ def _bandwidth_hz(band: Band) -> float:
 def _length_wavelengths(band: Band, axis: Array) -> float:
     """The array's length along an axis: its number of places there, times their mean spacing."""
     places = np.sort(band.position_m @ axis) / band.wavelength_m
-    n_gaps = np.count_nonzero(np.diff(places) > FLAT)
+    n_gaps = int(np.count_nonzero(np.diff(places) > FLAT))
     return float(np.ptp(places)) * (1 + 1 / max(n_gaps, 1))
 
 
@@ -135,7 +135,7 @@ def _merge(capture: Capture, truth: Channel, cells: float) -> Channel:
     """One path for each group that lies within `cells` of its strongest member."""
     view = capture.view
     lengths = [[_length_wavelengths(band, axis) for axis in view.axes] for band in capture.bands]
-    cosine_reach = cells / np.max(lengths, axis=0)
+    cosine_reach = cells / np.array(lengths).max(axis=0)
     delay_reach_ns = cells * 1e9 / max(map(_bandwidth_hz, capture.bands))
     cosines = truth.direction @ view.axes.T
     snr = _snr(capture, truth)

@@ -69,6 +69,9 @@ def split_paths(spatial: Columns, gain: Array) -> tuple[Array, Array, dict[str, 
     Returns:
         The listed path that each comes from, their gains, and their values by `Channel`'s names.
     """
+    if not spatial:
+        path = np.flatnonzero(gain.any(axis=0))
+        return path, gain[:, path], {}
     band, path = np.nonzero(gain)
     entries = np.column_stack([path, *(values[band, path] for values in spatial.values())])
     distinct, which = np.unique(entries, axis=0, return_inverse=True)
