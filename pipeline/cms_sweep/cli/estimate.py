@@ -50,6 +50,7 @@ def main(arguments: list[str]) -> int:
     grid = method.arguments.get("grid", config.grid)
     bands_ghz = method.arguments.get("bands_ghz") if method.is_builtin else None
     capture = load_capture(given).select(bands_ghz)
+    method.check(capture, grid)
     for warning in diagnose(capture, grid):
         say(f"warning: {warning}")
 

@@ -1,7 +1,6 @@
 """Signs that an estimate comes from a model that does not fit the capture."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,6 @@ from admm_cms.model.directions import unit_vectors
 from admm_cms.model.estimate import Estimate
 from admm_cms.model.fitting import BandFit, fit_paths
 from admm_cms.model.grid import Grid
-from admm_cms.model.parameters import parameters_of
 
 MOST_PATHS = 128
 """Only this many of the strongest paths are fitted."""
@@ -153,29 +151,32 @@ def _apart_by_band(capture: Capture, paths: Estimate, fits: list[BandFit]) -> st
 def _off_the_grid(capture: Capture, grid: Grid, paths: Estimate) -> Estimate:
     """The paths, each moved by up to a cell to where it fits best: rounding is no misfit.
 
-    A path and its copies, each nudged in one parameter, are fitted together. The share of the gain
+    A path and its copies, each nudged in one coordinate, are fitted together. The share of the gain
     that a copy takes tells by how many nudges to move.
     """
-    moving = [parameter for parameter in parameters_of(paths) if parameter in capture.parameters]
-    start = position = np.array([getattr(paths, parameter.name) for parameter in moving])
-    cell = np.array([[getattr(grid, parameter.named("step"))] for parameter in moving])
-    least, greatest = np.array([[[p.least], [p.greatest]] for p in moving]).swapaxes(0, 1)
+    view = capture.view
+    start = view.coordinates(unit_vectors(paths.angle_deg, paths.elevation_deg))
+    step_deg = max(grid.angle_step_deg, grid.elevation_step_deg if view.sees_elevation else 0)
+    cell = np.array([*[np.radians(step_deg)] * view.size, grid.delay_step_ns])[:, None]
+    # Inward, since a direction cannot be nudged past endfire.
+    nudge = np.where(np.vstack([start, paths.delay_ns]) > 0, -cell, cell) / 10
 
-    def at(values: Array) -> Estimate:
-        columns: dict[str, Any] = {p.name: row for p, row in zip(moving, values, strict=True)}
-        return Estimate(**columns)
+    def moved(*steps: Array) -> Estimate:
+        coordinates = np.hstack([view.moved(start, step[:-1]) for step in steps])
+        angle_deg, elevation_deg = view.angles(coordinates)
+        delay_ns = np.hstack([paths.delay_ns + step[-1] for step in steps])
+        return Estimate(angle_deg, delay_ns, elevation_deg=elevation_deg)
 
+    step = np.zeros_like(nudge)
     for _ in range(4):
-        nudge = np.where(position + cell / 10 > greatest, -cell, cell) / 10
-        copies = [position + nudge * one[:, None] for one in np.eye(len(moving))]
-        fits = fit_paths(capture, at(np.hstack([position, *copies])))
-        gains = np.vstack([fit.gains for fit in fits]).reshape(-1, 1 + len(moving), len(paths))
+        copies = [step + nudge * one[:, None] for one in np.eye(len(cell))]
+        fits = fit_paths(capture, moved(step, *copies))
+        gains = np.vstack([fit.gains for fit in fits]).reshape(-1, 1 + len(cell), len(paths))
         total = gains.sum(axis=1, keepdims=True)
         share = (gains[:, 1:] * total.conj()).real.sum(axis=0)
         share /= (np.abs(total) ** 2).sum(axis=0) + 1e-300
-        position = np.clip(position + nudge * share, start - cell, start + cell)
-        position = np.clip(position, least, greatest)
-    return at(position)
+        step = np.clip(step + nudge * share, -cell, cell)
+    return moved(step)
 
 
 def _leftover(capture: Capture, grid: Grid, fits: list[BandFit], floor: float) -> str | None:
