@@ -225,6 +225,8 @@ def live_hashes():
     ]
     values = {name: getattr(a, name) for name in a.__all__}
     values |= {f"{type(value).__name__}()": value for value in objects}
+    values["elevation.csv"] = a.read_paths(INPUTS / "elevation.csv")
+    values["street.p2m"] = a.PathFile(file=str(INPUTS / "street.p2m"), carrier_hz=7e9).load()
     return {name: pack(value, name).digest for name, value in values.items()}
 
 

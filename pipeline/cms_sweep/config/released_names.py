@@ -5,6 +5,7 @@ object that it holds. Stores keep it, so neither a moved class nor a new field m
 """
 
 import inspect
+from dataclasses import MISSING, fields, is_dataclass
 from typing import Any
 
 import admm_cms
@@ -110,6 +111,9 @@ _FIELDS = {
 }
 """What each object held. A later field counts only where it is not at its default."""
 
+_LEFT_OUT = ("spatial", "spatial_problem")
+"""Later fields that the readers of paths fill unasked, also from the files of released stores."""
+
 
 def released_parts(value: Any) -> list[Any] | None:
     """What to hash for a function, class or object that the release had, or else `None`."""
@@ -124,7 +128,7 @@ def released_parts(value: Any) -> list[Any] | None:
         return None
     state = {field: getattr(value, field) for field in _FIELDS[name].split()}
     for field, default in _defaults(definition).items():
-        if field not in state and repr(getattr(value, field)) != repr(default):
+        if field not in (*state, *_LEFT_OUT) and repr(getattr(value, field)) != repr(default):
             state[field] = getattr(value, field)
     if isinstance(value, tuple):
         return list(state.values())
@@ -141,4 +145,10 @@ def _is_ours(definition: Any) -> bool:
 
 def _defaults(owner: Any) -> dict[str, Any]:
     """Of each argument of a dataclass or named tuple."""
-    return {name: p.default for name, p in inspect.signature(owner).parameters.items()}
+    if not is_dataclass(owner):
+        return dict(owner._field_defaults)
+    return {
+        field.name: field.default if field.default_factory is MISSING else field.default_factory()
+        for field in fields(owner)
+        if field.init
+    }
