@@ -80,7 +80,8 @@ def accuracy(trials: int = sized(500, 1)) -> None:
             errors.append(values - [truth.angle_deg, truth.delay_ns, truth.range_m])
             deviations = [found.angle_std_deg, found.delay_std_ns, found.range_std_m]
             reported.append(np.array(deviations)[:, nearest])
-            bounds.append(path_bounds(capture, truth))
+            bound = path_bounds(capture, truth)
+            bounds.append([bound["angle_deg"], bound["delay_ns"], bound["range_m"]])
         ratio = np.sqrt(np.mean(np.square(errors), axis=0) / np.mean(np.square(bounds), axis=0))
         covered = np.mean(np.abs(errors) <= 1.96 * np.array(reported), axis=0)
         for index, parameter in enumerate(["angle", "delay", "range"]):

@@ -12,7 +12,7 @@ from admm_cms.evaluation.bounds import path_bounds
 from admm_cms.evaluation.metrics import METRICS, Trial
 from admm_cms.evaluation.unscored import without_unscored
 from admm_cms.model.errors import require
-from admm_cms.model.parameters import parameters_of, values_of
+from admm_cms.model.parameters import parameters_of
 from cms_sweep.config.methods import Method, checked
 from cms_sweep.config.parts import Part, PartError
 from cms_sweep.config.setup import Setup
@@ -91,9 +91,7 @@ class SimulatedTrial:
         if bands_ghz not in self._bounds:
             capture, bounds = self.capture.select(bands_ghz), {}
             if all(band.noise_var for band in capture.bands):
-                bounds = dict(
-                    zip(values_of(self.targets), path_bounds(capture, self.targets), strict=False)
-                )
+                bounds = path_bounds(capture, self.targets)
             self._bounds[bands_ghz] = {n: np.where(b >= 1e38, np.inf, b) for n, b in bounds.items()}
         return self._bounds[bands_ghz]
 

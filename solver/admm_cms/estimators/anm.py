@@ -16,13 +16,17 @@ from functools import partial
 
 import numpy as np
 
-from admm_cms.estimators.parts.measurement import Fit, Measurement, energy
-from admm_cms.estimators.parts.search import climb, highest_point, lattice_peaks
-from admm_cms.estimators.parts.selection import select_paths
+from admm_cms.estimators.surfaces import climb, lattice_peaks
+from admm_cms.likelihood.gains import Projection, ascent, energy, fisher
+from admm_cms.likelihood.measurement import Fit, Measurement
+from admm_cms.likelihood.newton import Schedule, Step, descend, newton_step
+from admm_cms.likelihood.scan import Scan
+from admm_cms.likelihood.selection import select_paths
+from admm_cms.likelihood.snapshots import in_batches
 from admm_cms.model import limits
 from admm_cms.model.arrays import Array
 from admm_cms.model.capture import Capture
-from admm_cms.model.declaration import declare
+from admm_cms.model.declaration import accepted, declare
 from admm_cms.model.estimate import Estimate
 from admm_cms.model.grid import Grid
 
@@ -34,7 +38,7 @@ NOISE_FLOOR = 1e-8
 """The least share of a band's energy that is taken for noise. Below it, rounding decides."""
 RELAXED_PENALTY = 0.05
 """While debiasing. The shrinkage that is left is a fifteenth of a standard deviation."""
-_SLIDES, _SETTLED = 60, 1e-7
+SLIDES = Schedule(5e-8, 60, dampings=tuple(10.0**power for power in range(-6, 7)))
 
 
 @declare(needs=["line", "delay_window"])
@@ -55,7 +59,7 @@ def anm(
     falls until there are that many.
 
     Args:
-        capture: At most 262,144 samples in all bands and snapshots together.
+        capture: From a line of antennas. At most 262,144 samples in all bands and snapshots.
         grid: The delay window. Its steps play no part.
         debias: Whether the atoms then slide with nearly no penalty. The convex program alone
             displaces paths that are under a cell apart, and adds atoms to make up for it.
@@ -74,10 +78,11 @@ def anm(
         journal, 63, 2015. The solver: Boyd, Schiebinger and Recht, "The alternating descent
         conditional gradient method for sparse inverse problems", SIAM J. Optim. 27, 2017.
     """
-    samples = sum(band.y.size for band in capture.select(bands_ghz).bands)
+    capture = accepted(anm, capture, grid, bands_ghz)
+    samples = sum(band.y.size for band in capture.bands)
     what = "samples for anm (snapshots x antennas x subcarriers of all bands; sage takes more)"
     limits.within(what, samples, MOST_SAMPLES)
-    measurement = Measurement(capture, grid, bands_ghz)
+    measurement = Measurement.in_window(capture, grid)
     most, level = measurement.most_paths(max_paths), measurement.level(false_alarm)
     least = 0 if capture.n_paths is None else most
     solution, rounds, converged = minimise(measurement, math.sqrt(level), least, 2 * most + 4)
@@ -91,16 +96,15 @@ def _debiased(measurement: Measurement, position: Array, level: float) -> Fit:
     """Slide the atoms, and drop the weakest for as long as the others can slide to its place."""
 
     def relaxed(start: Array) -> Fit:
-        fit = measurement.fit(start)
-        weights = _noise_weights(measurement, start)
-        size = np.sqrt(weights @ [(np.abs(gain) ** 2).sum(axis=1) for gain in fit.gain])
-        solution = Solution(measurement, weights, RELAXED_PENALTY, start, size)
-        return measurement.fit(solution.slid().position)
+        weight = _noise_weight(measurement, start)
+        size = np.sqrt(weight @ measurement.fit(start).path_energy)
+        solution = Decomposition(measurement, weight, RELAXED_PENALTY, start, size)
+        return measurement.fit(descend(solution, SLIDES).position)
 
     fit = relaxed(position)
-    while fit.count > 1 and measurement.capture.n_paths is None:
-        fewer = relaxed(np.delete(fit.position, measurement.losses(fit).argmin(), axis=1))
-        if measurement.cost(fewer.left, fit.count) - measurement.cost(fit.left, fit.count) > level:
+    while fit.n_paths > 1 and measurement.capture.n_paths is None:
+        fewer = relaxed(np.delete(fit.position, fit.losses().argmin(), axis=1))
+        if fewer.misfit_among(fit.n_paths) - fit.misfit > level:
             break
         fit = fewer
     return fit
@@ -108,23 +112,23 @@ def _debiased(measurement: Measurement, position: Array, level: float) -> Fit:
 
 def minimise(
     measurement: Measurement, penalty: float, least_atoms: int, most_atoms: int
-) -> tuple["Solution", int, bool]:
+) -> tuple["Decomposition", int, bool]:
     """Add the atom that most violates the certificate, slide all atoms, and go round again.
 
     Returns:
         The solution, the number of rounds, and whether the certificate holds.
     """
-    window = measurement.window
-    position, size = np.empty((2, 0)), np.empty(0)
-    weights = _noise_weights(measurement, position)
+    space = measurement.space
+    position, size = space.empty(), np.empty(0)
+    weight = _noise_weight(measurement, position)
     for rounds in range(1, 2 * most_atoms + 20):
-        solution = Solution(measurement, weights, penalty, position, size).slid()
+        solution = descend(Decomposition(measurement, weight, penalty, position, size), SLIDES)
         position, size = solution.position, solution.size
 
-        dual = partial(measurement.power, solution.residuals, np.ones(weights.size))
-        peaks, power = climb(dual, window, lattice_peaks(dual, window, size.size + 4))
+        dual = partial(_dual_power, measurement, solution.residual)
+        peaks, power = climb(dual, space, lattice_peaks(dual, space, size.size + 4))
         excess = math.sqrt(power.max()) - penalty
-        previous, weights = weights, _noise_weights(measurement, position)
+        previous, weight = weight, _noise_weight(measurement, position)
         if excess > TOLERANCE * penalty:
             if size.size == most_atoms:
                 break
@@ -132,89 +136,75 @@ def minimise(
             size = np.append(size, excess)
         elif size.size < least_atoms:
             penalty *= 0.9
-        elif np.allclose(previous, weights, rtol=0.02):
+        elif np.allclose(previous, weight, rtol=0.02):
             return solution, rounds, True
     return solution, rounds, False
 
 
-def _noise_weights(measurement: Measurement, position: Array) -> Array:
+def _dual_power(measurement: Measurement, residual: Array, sines: Array, delay_ns: Array) -> Array:
+    """Patches x sines x delays: the residual's energy along each atom, in double precision."""
+    n_bands, n_snapshots, n_antennas, _ = residual.shape
+    antenna = measurement.aperture.antenna_factor(sines.reshape(1, -1))
+    tone = measurement.aperture.tone_factor(delay_ns.ravel())
+    across = antenna.conj().reshape(n_bands, 1, *sines.shape, -1)
+    along = tone.conj().reshape(n_bands, 1, *delay_ns.shape, -1).mT
+    power = np.zeros((*sines.shape, delay_ns.shape[1]))
+    for batch in in_batches(n_snapshots, n_bands * (power.size + delay_ns.size * n_antennas)):
+        matched = across @ (residual[:, batch, None] @ along)
+        power += (matched.real**2 + matched.imag**2).sum(axis=(0, 1))
+    return power
+
+
+def _noise_weight(measurement: Measurement, position: Array) -> Array:
     """One over each band's noise, from what these paths and the next best leave unexplained.
 
     Without the next best, a path in a very small capture would count as noise, and hide itself.
     """
-    fit = measurement.fit(position)
-    if any(band.noise_var is None for band in measurement.bands):
-        surface = partial(measurement.power, fit.residual, measurement.weights(fit.left, fit.count))
-        fit = measurement.fit(np.hstack([position, highest_point(surface, measurement.window, 2)]))
-    ceiling = [band.n_samples / NOISE_FLOOR for band in measurement.bands]
-    return np.minimum(measurement.weights(fit.left, fit.count), ceiling)
+    fit, noise = measurement.fit(position), measurement.noise
+    if not noise.is_known.all():
+        scan = Scan(measurement, *measurement.space.lattice(2))
+        next_best = scan.peaks(scan.power(fit.residual, fit.weight))[0]
+        fit = measurement.fit(np.column_stack([position, next_best]))
+    return np.minimum(fit.weight, noise.samples * noise.n_snapshots / NOISE_FLOOR)
 
 
-class Solution:
+class Decomposition(Projection):
     """Atoms with given positions and sizes, and the coefficients that are best for them.
 
-    Since |c| is the least of (|c|^2 / size + size) / 2, the coefficients follow from a ridge
-    regression, and the cost is a smooth function of the positions and sizes.
+    Since |c| is the least of (|c|^2 / size + size) / 2, the coefficients are the gains of a ridge
+    regression, and the cost is a smooth function of the positions and sizes. Each band is in units
+    of its noise. An atom of no size is dropped.
     """
 
     def __init__(
-        self, measurement: Measurement, weights: Array, penalty: float, position: Array, size: Array
+        self, measurement: Measurement, weight: Array, penalty: float, position: Array, size: Array
     ) -> None:
-        self._measurement, self._weights, self._penalty = measurement, weights, penalty
+        self._measurement, self._weight, self._penalty = measurement, weight, penalty
         self.position, self.size = position[:, size > 0], size[size > 0]
-        self.residuals: list[Array] = []
-        """Per band, in units of its noise."""
-        self.coefficients: list[Array] = []
-        """Per band, atoms x snapshots."""
-        self.cost = penalty * self.size.sum() / 2
-        self._atoms = [band.atoms_and_slopes(self.position) for band in measurement.bands]
-        for band, weight, with_slopes in zip(measurement.bands, weights, self._atoms, strict=True):
-            y, atoms = math.sqrt(weight) * band.y, with_slopes.subset(slice(self.size.size))
-            ridge = np.diag(penalty / self.size)
-            coefficients = np.linalg.solve(atoms.gram() + ridge, atoms.correlate(y))
-            self.coefficients.append(coefficients)
-            self.residuals.append(y - atoms.synthesise(coefficients))
-            shrinkage = penalty * energy(coefficients / np.sqrt(self.size)[:, None])
-            self.cost += (energy(self.residuals[-1]) + shrinkage) / 2
+        atoms = measurement.aperture.atoms(self.position, slopes=True)
+        y = np.sqrt(weight)[:, None, None, None] * measurement.y
+        super().__init__(atoms, y, ridge=penalty / self.size)
+        sizes = self.size.sum() + np.sum(self.path_energy / self.size)
+        self.misfit = (energy(self.residual) + penalty * sizes) / 2
 
-    def slid(self) -> "Solution":
-        """The nearest minimum, by Levenberg-Marquardt steps. An atom of no size is dropped."""
-        best, damping = self, 1e-6
-        window = self._measurement.window
-        descent, curvature = best._derivatives()
-        for _ in range(_SLIDES):
-            loading = np.diag(damping * curvature.diagonal() + 1e-12)
-            step = np.linalg.solve(curvature + loading, descent)
-            if step @ descent < _SETTLED:
-                break
-            growth, move = np.split(step.reshape(3, -1), [1])
-            move /= np.maximum(1, 3 * np.abs(move.T / window.cell).max(axis=1))
-            position, size = window.confine(best.position + move), best.size + growth[0]
-            tried = Solution(self._measurement, self._weights, self._penalty, position, size)
-            if tried.cost < best.cost:
-                best, damping = tried, damping / 10
-                descent, curvature = best._derivatives()
-            else:
-                damping = max(10 * damping, 1e-6)
-        return best
+    def step(self, damping: float) -> Step:
+        """The Gauss-Newton step of the sizes, the sines and the delays."""
+        count, penalty = self.n_paths, self._penalty
+        dual = self.gain / self.size[:, None]
+        dual_power = self.path_energy / self.size**2
+        factors = np.concatenate([dual, self.gain, self.gain], axis=1)
+        descent = ascent(self.gram, self.seen, self.gain, factors).sum(axis=0) / 2
+        descent[:count] = penalty * (dual_power.sum(axis=0) - 1) / 2
+        curvature = fisher(self.gram, self.inverse, factors).sum(axis=0) / 2
+        # Shrinkage leaves a peak in the residual at each atom, which holds it in place too.
+        held = self._measurement.space.spreads.T**2 @ (penalty * self.size * dual_power)
+        curvature[count:, count:] += np.diag(held.ravel())
+        return newton_step(curvature, descent, damping)
 
-    def _derivatives(self) -> tuple[Array, Array]:
-        """Minus the cost's gradient, and its Gauss-Newton Hessian: by sizes, sines and delays."""
-        n, penalty = self.size.size, self._penalty
-        descent, curvature = np.zeros(3 * n), np.zeros((3 * n, 3 * n))
-        descent[:n] = -penalty / 2
-        for k, band in enumerate(self._measurement.bands):
-            atoms, coefficients = self._atoms[k], self.coefficients[k]
-            dual = coefficients / self.size[:, None]
-            dual_power = (np.abs(dual) ** 2).sum(axis=1)
-            factors = np.concatenate([dual, coefficients, coefficients]).conj()
-            descent[:n] += penalty * dual_power / 2
-            descent[n:] += (factors * atoms.correlate(self.residuals[k])).real.sum(axis=1)[n:]
-            gram = atoms.gram()
-            ridged = gram[:n, :n] + np.diag(penalty / self.size)
-            unexplained = gram - gram[:, :n] @ np.linalg.solve(ridged, gram[:n])
-            curvature += (unexplained * (factors @ factors.conj().T)).real
-            # Shrinkage leaves a peak in the residual at each atom, which holds it in place too.
-            held = np.outer(band.spread**2, penalty * self.size * dual_power)
-            curvature[n:, n:] += np.diag(held.ravel())
-        return descent, curvature
+    def moved(self, step: Step) -> "Decomposition":
+        """The atoms after a step, each within its main lobe."""
+        space = self._measurement.space
+        growth, move = np.split(step.change.reshape(3, -1), [1])
+        move = move / np.maximum(1, 3 * np.abs(move.T / space.cell).max(axis=1))
+        position, size = space.confined(self.position + move), self.size + growth[0]
+        return Decomposition(self._measurement, self._weight, self._penalty, position, size)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from admm_cms.estimators.peaks import find_peaks
-from admm_cms.estimators.snapshots import equivalent_snapshots
+from admm_cms.likelihood.snapshots import equivalent_snapshots
 from admm_cms.model.arrays import Array
 from admm_cms.model.band import Band
 from admm_cms.model.capture import Capture
@@ -51,5 +51,5 @@ def _magnitude(band: Band, angle: Array, delay: Array) -> Array:
     if band.n_snapshots == 1:
         return matched(band.y)
     scale = np.abs(band.y).max()  # Squares of the data as they are could overflow.
-    power = sum(matched(y / scale) ** 2 for y in equivalent_snapshots(band))
+    power = sum(matched(y / scale) ** 2 for y in equivalent_snapshots(band.snapshots))
     return scale * np.sqrt(power / band.n_snapshots)

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from admm_cms.estimators.parts.comb import even_comb
-from admm_cms.estimators.parts.measurement import Measurement
-from admm_cms.estimators.parts.smoothing import Smoothed, signal_subspaces
-from admm_cms.estimators.parts.spectrum import QuadraticForm, paths_at_peaks
+from admm_cms.estimators.subspace.comb import even_combs
+from admm_cms.estimators.subspace.smoothing import Smoothed, signal_subspaces
+from admm_cms.estimators.subspace.spectrum import QuadraticForm, paths_at_peaks
+from admm_cms.likelihood.measurement import Measurement
 from admm_cms.model.capture import Capture
-from admm_cms.model.declaration import declare
+from admm_cms.model.declaration import accepted, declare
 from admm_cms.model.errors import require_range
 from admm_cms.model.estimate import Estimate
 from admm_cms.model.grid import Grid
@@ -40,7 +40,8 @@ def capon(
     likelihood-ratio test keeps them, unless `capture.n_paths` is given.
 
     Args:
-        capture: One snapshot is enough. Empty tones are filled in from the delay window.
+        capture: From a uniform line. One snapshot is enough. Empty tones are filled in from the
+            delay window.
         grid: The delay window. Its steps shape only the profile.
         subarray: The share of the antennas, and of the tones, in a smoothing subarray. By default
             it is a third for one snapshot, and grows to two thirds with more. It shrinks where the
@@ -59,9 +60,9 @@ def capon(
         arrays", IEEE Trans. Aerosp. Electron. Syst. 24, 1988.
     """
     require_range("loading", loading, 0)
-    measurement = Measurement(capture, grid, bands_ghz)
+    measurement = Measurement.in_window(accepted(capon, capture, grid, bands_ghz), grid)
     level = measurement.level(false_alarm)
-    combs = [even_comb(band, measurement.window, "capon") for band in measurement.bands]
+    combs = even_combs(measurement, grid, "capon")
     bands = [Smoothed(comb, subarray, SHIFTS_PER_ENTRY, MOST_ENTRIES) for comb in combs]
     subspaces = signal_subspaces(measurement, bands, max_paths)
     forms = [

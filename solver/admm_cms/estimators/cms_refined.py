@@ -7,11 +7,11 @@ import numpy as np
 
 from admm_cms.estimators.cms import cms
 from admm_cms.estimators.cms.problem import AdmmSettings
-from admm_cms.estimators.nomp.likelihood import Likelihood
 from admm_cms.estimators.nomp.proposals import Shortlist
-from admm_cms.estimators.nomp.pursuit import NompSettings, pursue
+from admm_cms.estimators.nomp.pursuit import NompSettings, measured, pursue
 from admm_cms.model.capture import Capture
-from admm_cms.model.declaration import declare
+from admm_cms.model.declaration import accepted, declare
+from admm_cms.model.directions import unit_vectors
 from admm_cms.model.estimate import Estimate
 from admm_cms.model.grid import Grid
 
@@ -38,12 +38,12 @@ def cms_refined(
     Returns:
         The paths, off the grid, with the profile and the iterations of ADMM-CMS.
     """
-    capture = capture.select(bands_ghz)
+    capture = accepted(cms_refined, capture, grid, bands_ghz)
     peaks = cms(replace(capture, n_paths=None), grid=grid, threshold=0, admm=admm)
-    likelihood = Likelihood(capture)
-    position = np.array([np.sin(np.radians(peaks.angle_deg)), peaks.delay_ns])
-    shortlist = Shortlist(likelihood, position[:, : 8 * nomp.max_paths])
-    paths = pursue(capture, likelihood, shortlist, grid, nomp)
+    measurement = measured(capture, grid)
+    direction = unit_vectors(peaks.angle_deg, peaks.elevation_deg)
+    position = np.vstack([measurement.space.directions.view.coordinates(direction), peaks.delay_ns])
+    paths = pursue(measurement, Shortlist(measurement, position[:, : 8 * nomp.max_paths]), nomp)
     return replace(
         paths,
         profile=peaks.profile,

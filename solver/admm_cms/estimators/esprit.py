@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from admm_cms.estimators.parts.comb import Comb, even_comb
-from admm_cms.estimators.parts.measurement import MeasuredBand, Measurement, energy
-from admm_cms.estimators.parts.search import Window
-from admm_cms.estimators.parts.selection import select_paths
-from admm_cms.estimators.parts.smoothing import Smoothed, signal_subspaces
+from admm_cms.estimators.subspace.comb import Comb, even_combs
+from admm_cms.estimators.subspace.smoothing import Smoothed, signal_subspaces
+from admm_cms.likelihood.measurement import Measurement
+from admm_cms.likelihood.selection import select_paths
+from admm_cms.likelihood.space import Space
 from admm_cms.model import limits
 from admm_cms.model.arrays import Array
 from admm_cms.model.capture import Capture
-from admm_cms.model.declaration import declare
+from admm_cms.model.declaration import accepted, declare
 from admm_cms.model.estimate import Estimate
 from admm_cms.model.grid import Grid
 
@@ -42,7 +42,8 @@ def esprit(
     paths, unless `capture.n_paths` is given.
 
     Args:
-        capture: One snapshot is enough. Empty tones are filled in from the delay window.
+        capture: From a uniform line. One snapshot is enough. Empty tones are filled in from the
+            delay window.
         grid: The delay window. Its steps play no part.
         subarray: The share of the antennas, and of the tones, in a smoothing subarray. By default
             it is a half for one snapshot, and grows to two thirds with more.
@@ -59,21 +60,21 @@ def esprit(
         of frequencies and damping factors by two-dimensional ESPRIT type methods", IEEE Trans.
         Signal Process. 49, 2001.
     """
-    measurement = Measurement(capture, grid, bands_ghz)
-    level, window = measurement.level(false_alarm), measurement.window
-    combs = [even_comb(band, window, "esprit") for band in measurement.bands]
+    measurement = Measurement.in_window(accepted(esprit, capture, grid, bands_ghz), grid)
+    level, space = measurement.level(false_alarm), measurement.space
+    combs = even_combs(measurement, grid, "esprit")
     bands = [Smoothed(comb, subarray) for comb in combs]
     subspaces = signal_subspaces(measurement, bands, max_paths)
 
-    sightings = []
-    for measured, band, signal in zip(measurement.bands, bands, subspaces.vectors, strict=True):
+    by_band = []
+    for k, (band, signal) in enumerate(zip(bands, subspaces.vectors, strict=True)):
         phases = paired_phases(signal, band.shape)
-        sightings.append(_sightings(phases, band.comb, measured, window))
-    joined = sightings[0]
-    for other in sightings[1:]:
-        joined = _join(joined, other, window)
+        by_band.append(_band_paths(phases, band.comb, measurement, k))
+    joined = by_band[0]
+    for other in by_band[1:]:
+        joined = _join(joined, other, space)
     # Where one band resolves a pair that another merges, its own estimates are the better ones.
-    candidates = np.column_stack([seen.position for seen in (joined, *sightings)])
+    candidates = np.column_stack([seen.position for seen in (joined, *by_band)])
     fit = select_paths(measurement, candidates, level, subspaces.order, subspaces.most_paths)
     return measurement.estimate(fit)
 
@@ -95,7 +96,7 @@ def paired_phases(signal: Array, shape: tuple[int, int]) -> Array:
     return -np.angle(poles) / (2 * np.pi)
 
 
-class _Sightings(NamedTuple):
+class _BandPaths(NamedTuple):
     """Estimates of paths from one band, or from several that are already joined."""
 
     position: Array
@@ -104,42 +105,39 @@ class _Sightings(NamedTuple):
     cell: Array
 
 
-def _sightings(phases: Array, comb: Comb, band: MeasuredBand, window: Window) -> _Sightings:
-    """Every position in the window that has these phases, and how well this band fixes it."""
+def _band_paths(phases: Array, comb: Comb, measurement: Measurement, k: int) -> _BandPaths:
+    """Every position in the window that has these phases, and how well band k fixes it."""
+    space = measurement.space
     period = 1 / comb.cycles
     cell = period / comb.y.shape[1:]
     principal = comb.origin[:, None] + phases * period[:, None]
     # A pole outside the window takes no part. Noise can push a sine a little past endfire.
-    slack = np.array([0 if window.wraps else cell[0] / 2, 0])
-    low, high = (window.low - slack)[:, None], (window.high + slack)[:, None]
-    turns = [range(-n, n + 1) for n in map(math.ceil, (window.high - window.low) / period / 2)]
+    slack = np.array([0 if space.directions.wraps else cell[0] / 2, 0])
+    low, high = (space.lower - slack)[:, None], (space.upper + slack)[:, None]
+    turns = [range(-n, n + 1) for n in map(math.ceil, (space.upper - space.lower) / period / 2)]
     aliases, poles = [], []
     for turn in itertools.product(*turns):
         alias = principal + (turn * period)[:, None]
         inside = np.flatnonzero(((alias >= low) & (alias <= high)).all(axis=0))
         aliases.append(alias[:, inside])
         poles.append(inside)
-    position = window.confine(np.column_stack(aliases))
+    position = space.confined(np.column_stack(aliases))
     what = "aliases for esprit (narrow the delay window, or use music)"
     limits.within(what, position.shape[1], limits.PATHS)
 
     # Aliases look alike to this band, so one of each is fitted.
     _, first, pole = np.unique(np.concatenate(poles), return_index=True, return_inverse=True)
-    atoms = band.atoms(position[:, first])
-    inverse_gram = np.linalg.inv(atoms.gram())
-    gain = inverse_gram @ atoms.correlate(band.y)
-    left = band.outside + energy(band.y - atoms.synthesise(gain))
-    noise_var = band.noise_var or (left + 1e-10) / band.n_samples
-    snr = (np.abs(gain) ** 2).sum(axis=1) / np.abs(inverse_gram.diagonal()) / noise_var
-    return _Sightings(position, np.outer(band.spread**2, snr[pole] + 1e-12), cell)
+    fit = measurement.fit(position[:, first])
+    snr = fit.weight[k] * fit.path_energy[k] / fit.inflation[k]
+    return _BandPaths(position, np.outer(space.spreads[k] ** 2, snr[pole] + 1e-12), cell)
 
 
-def _join(first: _Sightings, second: _Sightings, window: Window) -> _Sightings:
+def _join(first: _BandPaths, second: _BandPaths, space: Space) -> _BandPaths:
     """Average the estimates that match one to one, and keep the others as they are."""
     from scipy.optimize import linear_sum_assignment  # Slow to import.
 
     offset = second.position[:, None, :] - first.position[:, :, None]
-    if window.wraps:
+    if space.directions.wraps:
         offset[0] = (offset[0] + 1) % 2 - 1
     distance = np.linalg.norm(offset / np.maximum(first.cell, second.cell)[:, None, None], axis=0)
     rows, columns = linear_sum_assignment(np.minimum(distance, GATE_CELLS) ** 2)
@@ -150,8 +148,8 @@ def _join(first: _Sightings, second: _Sightings, window: Window) -> _Sightings:
     information[:, rows] += second.information[:, columns]
     share = second.information[:, columns] / information[:, rows]
     position[:, rows] += share * offset[:, rows, columns]
-    return _Sightings(
-        window.confine(np.column_stack([position, np.delete(second.position, columns, axis=1)])),
+    return _BandPaths(
+        space.confined(np.column_stack([position, np.delete(second.position, columns, axis=1)])),
         np.column_stack([information, np.delete(second.information, columns, axis=1)]),
         np.minimum(first.cell, second.cell),
     )

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from admm_cms.estimators.parts.comb import even_comb
-from admm_cms.estimators.parts.measurement import Measurement
-from admm_cms.estimators.parts.smoothing import Smoothed, signal_subspaces
-from admm_cms.estimators.parts.spectrum import QuadraticForm, paths_at_peaks
+from admm_cms.estimators.subspace.comb import even_combs
+from admm_cms.estimators.subspace.smoothing import Smoothed, signal_subspaces
+from admm_cms.estimators.subspace.spectrum import QuadraticForm, paths_at_peaks
+from admm_cms.likelihood.measurement import Measurement
 from admm_cms.model.arrays import Array
 from admm_cms.model.capture import Capture
-from admm_cms.model.declaration import declare
+from admm_cms.model.declaration import accepted, declare
 from admm_cms.model.estimate import Estimate
 from admm_cms.model.grid import Grid
 
@@ -32,7 +32,8 @@ def music(
     subspaces and a likelihood-ratio test keeps the peaks, unless `capture.n_paths` is given.
 
     Args:
-        capture: One snapshot is enough. Empty tones are filled in from the delay window.
+        capture: From a uniform line. One snapshot is enough. Empty tones are filled in from the
+            delay window.
         grid: The delay window. Its steps shape only the profile.
         subarray: The share of the antennas, and of the tones, in a smoothing subarray. By default
             it is a half for one snapshot, and grows to two thirds with more.
@@ -48,9 +49,9 @@ def music(
         Propag. 34, 1986. Over antennas and tones: Kotaru, Joshi, Bharadia and Katti, "SpotFi:
         decimeter level localization using WiFi", SIGCOMM 2015.
     """
-    measurement = Measurement(capture, grid, bands_ghz)
+    measurement = Measurement.in_window(accepted(music, capture, grid, bands_ghz), grid)
     level = measurement.level(false_alarm)
-    combs = [even_comb(band, measurement.window, "music") for band in measurement.bands]
+    combs = even_combs(measurement, grid, "music")
     bands = [Smoothed(comb, subarray) for comb in combs]
     subspaces = signal_subspaces(measurement, bands, max_paths)
     forms = [noise_form(*pair) for pair in zip(bands, subspaces.vectors, strict=True)]

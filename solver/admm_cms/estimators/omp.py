@@ -1,23 +1,25 @@
 """Simultaneous orthogonal matching pursuit on the grid of ADMM-CMS."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from admm_cms.estimators.parts.measurement import Atoms, Fit, Measurement, chunks
-from admm_cms.estimators.parts.selection import Regression
 from admm_cms.estimators.peaks import check_threshold, find_peaks
+from admm_cms.likelihood.measurement import Fit, Measurement
+from admm_cms.likelihood.scan import Scan
+from admm_cms.likelihood.selection import Regression
 from admm_cms.model.arrays import Array
 from admm_cms.model.capture import Capture
-from admm_cms.model.declaration import declare
+from admm_cms.model.declaration import accepted, declare
 from admm_cms.model.errors import require_range
 from admm_cms.model.estimate import Estimate
-from admm_cms.model.grid import Grid, check_cells
+from admm_cms.model.grid import Grid, cells_of, profile_shape
 
 DEPTH = 0.1
 """The search goes on to atoms of this share of the threshold. It costs time to go deeper."""
-_REACH = np.arange(-2, 3)
+_REACH = range(-2, 3)
 _FEW = 8
 
 
@@ -39,7 +41,7 @@ def omp(
     atoms. So the paths are the peaks of the gains' profile, as they are for `cms`.
 
     Args:
-        capture: With `n_paths`, that many of the highest peaks are returned.
+        capture: From any array. With `n_paths`, that many of the highest peaks are returned.
         grid: The cells to choose from.
         threshold: Peaks below this share of the strongest are no paths.
         local_search: Whether atoms near a new one may then move to cells that fit better. On a
@@ -60,8 +62,7 @@ def omp(
     """
     check_threshold(threshold)
     require_range("max_atoms", max_atoms, 1, 1000)
-    check_cells(capture.select(bands_ghz), grid)
-    measurement = Measurement(capture, grid, bands_ghz)
+    measurement = Measurement.in_window(accepted(omp, capture, grid, bands_ghz), grid)
     level = measurement.level(false_alarm)
     wanted = capture.n_paths or 0
     most = min(max(max_atoms, 4 * wanted), measurement.identifiable)
@@ -71,24 +72,22 @@ def omp(
     cells = np.empty(0, int)
     fit = dictionary.fit(cells)
     complete = False
-    while fit.count < most and not complete:
+    while fit.n_paths < most and not complete:
         grown_cells = np.append(cells, dictionary.best_cell(fit, cells))
         if local_search:
             grown_cells = dictionary.locally_best(grown_cells)
         grown = dictionary.fit(grown_cells)
-        gain = measurement.cost(fit.left, grown.count) - measurement.cost(grown.left, grown.count)
-        weights = measurement.weights(grown.left, grown.count)
-        energies = sum(w * np.abs(g) ** 2 for w, g in zip(weights, grown.gain, strict=True))
-        faint = depth**2 * np.sum(energies, axis=1).max()
-        if gain < level or weights @ (fit.left - grown.left) < faint:
+        gain = fit.misfit_among(grown.n_paths) - grown.misfit
+        faint = depth**2 * (grown.weight @ grown.path_energy).max()
+        if gain < level or grown.weight @ (fit.left - grown.left) < faint:
             complete = not wanted or len(dictionary.peaks(cells, threshold)) >= wanted
         if not complete:
             cells, fit = grown_cells, grown
 
-    strength = measurement.strength(fit)
-    converged = complete or not fit.count or strength.min() <= threshold * strength.max()
+    strength = measurement.amplitudes(fit, per_tone=True)
+    converged = complete or not fit.n_paths or strength.min() <= threshold * strength.max()
     peaks = dictionary.peaks(cells, threshold)
-    return replace(peaks, iterations=fit.count, converged=bool(converged))
+    return replace(peaks, iterations=fit.n_paths, converged=bool(converged))
 
 
 def _depth(measurement: Measurement, grid: Grid, threshold: float) -> float:
@@ -97,53 +96,50 @@ def _depth(measurement: Measurement, grid: Grid, threshold: float) -> float:
     Atoms that only mend a fine grid's error come in cancelling pairs, which look like paths. So
     that error is left alone, where no path above the threshold can hide under it.
     """
-    half_step = np.array([np.radians(grid.angle_step_deg), grid.delay_step_ns]) / 2
-    error = max(float(np.linalg.norm(band.spread * half_step)) for band in measurement.bands)
+    space = measurement.space
+    turns = np.radians([grid.angle_step_deg, grid.elevation_step_deg][: space.directions.size])
+    half_step = np.append(turns, grid.delay_step_ns) / 2
+    error = float(np.linalg.norm(space.spreads * half_step, axis=1).max())
     if error < threshold / 2:
         return max(error, DEPTH * threshold)
     return DEPTH * threshold
 
 
 class _Dictionary:
-    """The atoms of the grid. A cell is a flat index into angles x delays."""
+    """The atoms of the grid. A cell is a flat index into the profile."""
 
     def __init__(self, measurement: Measurement, grid: Grid) -> None:
         self._measurement, self._grid = measurement, grid
-        self._sines, self._delay_ns = np.sin(np.radians(grid.angle_deg)), grid.delay_ns
-        self._shape = (self._sines.size, self._delay_ns.size)
-        self._angles = [band.angle_steering(self._sines) for band in measurement.bands]
-        self._delays = [band.delay_steering(self._delay_ns) for band in measurement.bands]
+        self._cells, self._delay_ns = cells_of(measurement.capture, grid), grid.delay_ns
+        self._shape = profile_shape(measurement.capture, grid)
+        self._scan = Scan(measurement, self._cells.coordinates, self._delay_ns)
+        self._around = np.array([*itertools.product(_REACH, repeat=len(self._shape))]).T
 
     def fit(self, cells: Array) -> Fit:
         """The least-squares gains of these cells."""
-        return self._measurement.fit(self._position(cells), self._atoms(cells))
+        return self._measurement.fit(self._position(cells))
 
     def best_cell(self, fit: Fit, taken: Array) -> int:
-        """The free cell that correlates best with the residuals. Single precision ranks them."""
-        weights = self._measurement.weights(fit.left, fit.count)
-        power = np.zeros(self._shape, np.float32)
-        for k, residual in enumerate(fit.residual):
-            angles = self._angles[k].conj().T.astype(np.complex64)
-            delays = self._delays[k].conj().astype(np.complex64)
-            whitened = (residual * np.sqrt(weights[k])).astype(np.complex64)
-            for chunk in chunks(whitened, power.size):
-                power += (np.abs(angles @ (chunk @ delays)) ** 2).sum(axis=0)
-        power.flat[taken] = -1
+        """The free cell that correlates best with the residuals."""
+        power = self._scan.power(fit.residual, fit.weight)
+        power[~self._cells.is_real] = power.flat[taken] = -1
         return int(power.argmax())
 
     def locally_best(self, cells: Array) -> Array:
         """The cells, once the last and its neighbours, or all of a few, sit where they fit best."""
-        position = self._position(cells)
-        distance = np.abs(position - position[:, -1:]).T / self._measurement.window.cell
-        movable = (distance.max(axis=1) < 3) | (cells.size <= _FEW)
+        space, position = self._measurement.space, self._position(cells)
+        is_near = space.directions.cells_apart(position[:-1], position[:-1, -1]) < 3
+        is_near &= np.abs(position[-1] - position[-1, -1]) < 3 * space.cell_ns
+        movable = is_near | (cells.size <= _FEW)
         if movable.sum() == 1:
             return cells
         for _ in range(max(self._shape)):
-            rows, columns = np.unravel_index(cells[movable], self._shape)
-            around = (rows[:, None, None] + _REACH[:, None], columns[:, None, None] + _REACH)
-            nearby = np.ravel_multi_index(around, self._shape, mode="clip")
-            candidates = np.append(cells, np.setdiff1d(nearby, cells))
-            regression = Regression(self._measurement, self._atoms(candidates))
+            place = np.array(np.unravel_index(cells[movable], self._shape))
+            around = tuple(place[:, :, None] + self._around[:, None])
+            nearby = np.setdiff1d(np.ravel_multi_index(around, self._shape, mode="clip"), cells)
+            nearby = nearby[self._cells.is_real[nearby // self._delay_ns.size]]
+            candidates = np.append(cells, nearby)
+            regression = Regression(self._measurement, self._position(candidates))
             moved = candidates[regression.exchanged(list(range(cells.size)), distinct=1e-8)]
             if np.array_equal(moved, cells):
                 break
@@ -153,14 +149,9 @@ class _Dictionary:
     def peaks(self, cells: Array, threshold: float) -> Estimate:
         """The peaks of the profile that holds these cells' strengths."""
         profile = np.zeros(self._shape)
-        profile.flat[cells] = self._measurement.strength(self.fit(cells))
+        profile.flat[cells] = self._measurement.amplitudes(self.fit(cells), per_tone=True)
         return find_peaks(profile, self._measurement.capture, grid=self._grid, threshold=threshold)
 
     def _position(self, cells: Array) -> Array:
-        rows, columns = np.unravel_index(cells, self._shape)
-        return np.array([self._sines[rows], self._delay_ns[columns]])
-
-    def _atoms(self, cells: Array) -> list[Atoms]:
-        rows, columns = np.unravel_index(cells, self._shape)
-        tables = zip(self._angles, self._delays, strict=True)
-        return [Atoms(angles[:, rows], delays[:, columns]) for angles, delays in tables]
+        direction, delay = np.divmod(cells, self._delay_ns.size)
+        return np.vstack([self._cells.coordinates[:, direction], self._delay_ns[delay]])

@@ -144,12 +144,11 @@ class Channel:
         reception = self.reception_of(k, band)
         delay_ns = self.delay_ns + reception.timing_offset_ns
         first_hz, spacing_hz = band.first_tone_hz, band.subcarrier_spacing_hz
-        position_m = band.position_m - self.origin_m(band)
         if self.beam_squint:
-            length_m = extra_length_m(position_m, self.direction, self.curvature_per_m)
-            arrival_ns = delay_ns + length_m.T / METRES_PER_NS
+            arrival_ns = delay_ns + self.lag_ns(band)
             response = squinted_sum(gain, arrival_ns, first_hz, spacing_hz, band.n_subcarriers)
         else:
+            position_m = band.position_m - self.origin_m(band)
             across = antenna_factor(
                 position_m, band.carrier_hz, self.direction, self.curvature_per_m
             )
@@ -174,9 +173,15 @@ class Channel:
         return unit_vectors(self.angle_deg, self.elevation_deg)
 
     @property
-    def curvature_per_m(self) -> Array | None:
-        """One over each path's range, or `None` where all are plane waves."""
-        return None if self.range_m is None else 1 / self.range_m
+    def curvature_per_m(self) -> Array:
+        """One over each path's range, which is zero for a plane wave."""
+        return np.zeros(self.delay_ns.size) if self.range_m is None else 1 / self.range_m
+
+    def lag_ns(self, band: BandPlan | Band) -> Array:
+        """How much later each path reaches each antenna than the centre, as antennas x paths."""
+        return (
+            extra_length_m(band.position_m, self.direction, self.curvature_per_m).T / METRES_PER_NS
+        )
 
     def origin_m(self, band: BandPlan | Band) -> Array:
         """The place in `band.position_m` at which the paths have their `gain`."""

@@ -16,12 +16,18 @@ METRES_PER_NS = 1e-9 * SPEED_OF_LIGHT_M_S
 
 def phase_rate(frequency_hz: Array | float) -> Array:
     """The slope of `phasor`'s exponent, per nanosecond."""
-    return np.multiply(frequency_hz, -2e-9j * np.pi)
+    return frequency_hz * (-2e-9j * np.pi)  # type: ignore[return-value]
 
 
 def phasor(frequency_hz: Array | float, delay_ns: Array | float) -> Array:
     """What a delay does to a wave of this frequency. The arguments broadcast."""
     return np.exp(phase_rate(frequency_hz) * delay_ns)
+
+
+def rough_phasor(frequency_hz: float, delay_ns: Array) -> Array:
+    """`phasor` in single precision, which is much faster, for a delay of few cycles."""
+    phase = (phase_rate(frequency_hz).imag * delay_ns).astype(np.float32)
+    return np.cos(phase) + 1j * np.sin(phase)
 
 
 def tone_factor(
@@ -53,7 +59,7 @@ def extra_length_m(
     Returns:
         [Bands x] paths x antennas, in metres.
     """
-    plane_m = direction @ -position_m.mT
+    plane_m = -direction @ position_m.mT
     if curvature_per_m is None:
         return plane_m
     curvature = curvature_per_m[:, None]
@@ -87,7 +93,8 @@ def antenna_factor_with_slopes(
         [Bands x] kinds x paths x frequencies x antennas. The kinds are the factor, its slope by
         each step of the direction, and its slope by the curvature if that is given.
     """
-    lengths_m = extra_length_m(position_m[..., None, :, :], vectors)
+    lengths_m = extra_length_m(position_m, vectors.reshape(-1, 3))
+    lengths_m = lengths_m.reshape(*position_m.shape[:-2], *vectors.shape[:2], position_m.shape[-2])
     if curvature_per_m is not None:
         length_m = extra_length_m(position_m, vectors[0], curvature_per_m)[..., None, :, :]
         stretch = 1 + curvature_per_m[:, None] * length_m

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from admm_cms import Capture, Grid, InputError, NompSettings, bartlett, cms_refined, nomp
-from admm_cms.estimators.nomp import proposals
+from admm_cms.likelihood import scan
 from builders import atom, capture_of, gaussian
 
 GRID = Grid(min_delay_ns=-60, max_delay_ns=100, delay_step_ns=2, angle_step_deg=2)
@@ -48,7 +48,7 @@ def test_many_snapshots_show_what_one_cannot():
 def test_scanning_in_batches_changes_nothing(monkeypatch):
     capture = fading(np.random.default_rng(2), [(8, 32)] * 2, [7, 7], PATHS, 1)
     whole = nomp(capture, grid=GRID)
-    monkeypatch.setattr(proposals, "_BATCH_ENTRIES", 12_000)
+    monkeypatch.setattr(scan, "BATCH_ENTRIES", 12_000)
     np.testing.assert_allclose(positions(nomp(capture, grid=GRID)), positions(whole), atol=1e-4)
 
 

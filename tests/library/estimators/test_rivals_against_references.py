@@ -9,9 +9,9 @@ from scipy.optimize import least_squares
 
 from admm_cms import Capture, Grid, capon, esprit, music, omp, sage
 from admm_cms.estimators.anm import minimise
-from admm_cms.estimators.parts.comb import even_comb
-from admm_cms.estimators.parts.measurement import Measurement
-from admm_cms.estimators.parts.smoothing import Smoothed
+from admm_cms.estimators.subspace.comb import even_combs
+from admm_cms.estimators.subspace.smoothing import Smoothed
+from admm_cms.likelihood.measurement import Measurement
 
 PATHS = [(-20.3, 40.3, 1), (35.1, 120.6, 0.7)]
 COARSE = Grid(delay_step_ns=8, angle_step_deg=6)
@@ -55,8 +55,8 @@ def test_spectra_follow_their_formulas(method, n_snapshots):
 def test_lanczos_and_mdl_agree_with_the_whole_spectrum():
     paths = [*PATHS, (0, 80, 0.3)]
     capture = plane_waves([(24, 40, 7e9, 1.8e6, 0.5)], paths, 0, n_snapshots=2)
-    measurement = Measurement(capture, Grid(), None)
-    smoothed = Smoothed(even_comb(measurement.bands[0], measurement.window, "music"), 0.5)
+    measurement = Measurement.in_window(capture, Grid())
+    smoothed = Smoothed(even_combs(measurement, Grid(), "music")[0], 0.5)
     covariance, n_shifts = smoothed_covariance(capture.bands[0], (12, 20))
     whole = np.linalg.eigvalsh(covariance)[::-1]
     values, _ = smoothed.eigenpairs(10)
@@ -73,9 +73,9 @@ def test_lanczos_and_mdl_agree_with_the_whole_spectrum():
 def test_a_decimated_comb_keeps_a_path_pure_and_shuts_out_an_alias():
     def comb(paths, snr_db):
         capture = plane_waves([(64, 2048, 7e9, 120e3, 0.5)], paths, snr_db)
-        measurement = Measurement(capture, Grid(), None)
-        made = even_comb(measurement.bands[0], measurement.window, "music")
-        return made._replace(y=made.y[0] * measurement.bands[0].scale)
+        measurement = Measurement.in_window(capture, Grid())
+        made = even_combs(measurement, Grid(), "music")[0]
+        return made._replace(y=made.y[0] * measurement.scale[0])
 
     inside = comb([(0, 190, 1)], 300)
     assert inside.y.shape[1] < 256
@@ -138,7 +138,7 @@ def test_anm_matches_the_semidefinite_program():
 
     m, q, penalty = 4, 6, 3.0
     capture = plane_waves([(m, q, 7e9, 4.99e6, 0.5)], [(-20, 40, 1), (35, 120, 0.7)], 10)
-    measurement = Measurement(with_noise_var(capture, 0.1), Grid(), None)
+    measurement = Measurement.in_window(with_noise_var(capture, 0.1), Grid())
     solution, _, converged = minimise(measurement, penalty, 0, 10)
 
     # The matrix is [[T, x], [x^H, t]], with T two-level Toeplitz.
@@ -152,20 +152,20 @@ def test_anm_matches_the_semidefinite_program():
     cost = cp.sum_squares(y - block[:-1, -1]) / 2 + penalty * cp.real(cp.trace(block)) / 2
     optimum = cp.Problem(cp.Minimize(cost), constraints).solve("SCS", eps=1e-6)
     assert converged
-    assert solution.cost == pytest.approx(optimum, rel=1e-4)
-    denoised = y - solution.residuals[0].ravel()
+    assert solution.misfit == pytest.approx(optimum, rel=1e-4)
+    denoised = y - solution.residual.ravel()
     assert np.linalg.norm(denoised - block.value[:-1, -1]) < 1e-2 * np.linalg.norm(denoised)
 
 
 def test_anm_is_optimal_over_unequal_bands_by_weak_duality():
     paths, penalty = [(10, 40, 1), (14, 47, 0.8), (-40, 150, 0.5)], 4.0
     capture = with_noise_var(plane_waves(UNEQUAL, paths, 10, qam=True), 0.1)
-    solution, _, converged = minimise(Measurement(capture, Grid(), None), penalty, 0, 20)
+    solution, _, converged = minimise(Measurement.in_window(capture, Grid()), penalty, 0, 20)
 
     # Any residual whose correlations stay below the penalty gives a lower bound on the cost.
     power = overlap = residual_energy = 0
     for k, (plan, band) in enumerate(zip(UNEQUAL, capture.bands, strict=True)):
-        residual = solution.residuals[k][0]
+        residual = solution.residual[k, 0, : plan[0], : plan[1]]
         y = band.y * np.sign(band.pilots).conj() / np.sqrt(0.1)
         across = response(plan, np.linspace(-90, 90, 901), [0])[:, :, 0]
         along = response(plan, [0], np.linspace(0, 200, 801))[:, 0] * np.abs(band.pilots)
@@ -176,4 +176,4 @@ def test_anm_is_optimal_over_unequal_bands_by_weak_duality():
     shrink = min(1, penalty / np.sqrt(power.max()))
     lower = shrink * overlap - shrink**2 * residual_energy / 2
     assert converged
-    assert solution.cost == pytest.approx(lower, rel=2e-3)
+    assert solution.misfit == pytest.approx(lower, rel=2e-3)

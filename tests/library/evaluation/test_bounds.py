@@ -14,7 +14,8 @@ from admm_cms import (
     cramer_rao_bound,
     simulate,
 )
-from admm_cms.evaluation.bounds import information, path_bounds
+from admm_cms.evaluation.bounds import path_bounds
+from admm_cms.likelihood import atoms
 from builders import C, atom, capture_of
 
 PATHS = [(-21.37, 13.21, 1), (33.5, 41.77, 0.5), (36.1, 80.4, 0.2)]
@@ -78,6 +79,13 @@ def covariance(band, dense, gains, onset_ns):
     return white + (taps * power) @ taps.conj().T
 
 
+def bound_rows(capture, truth):
+    """Angles, delays and ranges, which are NaN for plane waves."""
+    bounds = path_bounds(capture, truth)
+    absent = np.full(truth.delay_ns.size, np.nan)
+    return [bounds.get(name, absent) for name in ("angle_deg", "delay_ns", "range_m")]
+
+
 def numerical_bounds(system, scene, capture, truth):
     """Angle, delay and range x paths, from differences of the whole model."""
     n, offsets = truth.delay_ns.size, np.resize(system.timing_offset_ns, 2)
@@ -123,12 +131,13 @@ def test_bounds_match_numerical_derivatives(wavefront, squint, offsets, dense_db
     scene = replace(CLOSE, dense=DenseMultipath(power_db=dense_db, decay_ns=2))
     capture, truth = simulate(system, scene, snr_db=30)
     expected = numerical_bounds(system, scene, capture, truth)
-    np.testing.assert_allclose(path_bounds(capture, truth), expected, rtol=1e-4)
+    np.testing.assert_allclose(bound_rows(capture, truth), expected, rtol=1e-4)
 
 
 @pytest.mark.parametrize("n_subcarriers", [6, 40])
 def test_snapshots_empty_tones_and_small_blocks(n_subcarriers, monkeypatch):
-    monkeypatch.setattr(information, "BLOCK_COLUMNS", 50)
+    monkeypatch.setattr(atoms, "MOST_TERM_ROWS", 1)
+    monkeypatch.setattr(atoms, "BLOCK_ENTRIES", 500)
     system = replace(
         WIDE, n_subcarriers=n_subcarriers, wavefront="spherical", beam_squint=True, n_snapshots=3
     )
@@ -140,7 +149,7 @@ def test_snapshots_empty_tones_and_small_blocks(n_subcarriers, monkeypatch):
 
     capture, truth = simulate(system, scene, snr_db=20, impairments=[guard_tones])
     expected = numerical_bounds(system, scene, capture, truth)
-    np.testing.assert_allclose(path_bounds(capture, truth), expected, rtol=1e-4)
+    np.testing.assert_allclose(bound_rows(capture, truth), expected, rtol=1e-4)
 
 
 @pytest.mark.parametrize("k", [0, 1])
@@ -155,9 +164,9 @@ def test_a_selected_band_gets_its_own_bound(k):
         **impaired,
     )
     capture, truth = simulate(both, scene, power_dbm=-40)
-    selected = path_bounds(capture.select([band.carrier_hz / 1e9]), truth)
-    np.testing.assert_allclose(selected, path_bounds(*simulate(one, scene, power_dbm=-40)), 1e-6)
-    assert (selected[0] > path_bounds(capture, truth)[0]).all()
+    selected = bound_rows(capture.select([band.carrier_hz / 1e9]), truth)
+    np.testing.assert_allclose(selected, bound_rows(*simulate(one, scene, power_dbm=-40)), 1e-6)
+    assert (selected[0] > bound_rows(capture, truth)[0]).all()
 
 
 def test_bands_that_share_a_carrier_keep_their_own_gains():
@@ -186,6 +195,6 @@ def test_coincident_paths_have_no_bound(system):
 
 def test_a_plane_wave_among_spherical_ones_has_no_range():
     scene = FixedScene(range_m=(np.inf, 4))
-    angle, delay, range_m = path_bounds(*simulate(System(wavefront="spherical"), scene, snr_db=0))
+    angle, delay, range_m = bound_rows(*simulate(System(wavefront="spherical"), scene, snr_db=0))
     assert np.isfinite([*angle, *delay, range_m[1]]).all()
     assert range_m[0] == np.inf

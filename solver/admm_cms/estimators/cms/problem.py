@@ -5,7 +5,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from admm_cms.estimators.snapshots import principal_snapshots
+from admm_cms.likelihood.gains import energy
+from admm_cms.likelihood.snapshots import strongest_mixes
 from admm_cms.model.arrays import Array
 from admm_cms.model.band import Band
 from admm_cms.model.capture import Capture
@@ -84,30 +85,16 @@ def normalised_terms(capture: Capture) -> list[Term]:
         for index, band in enumerate(capture.bands)
         for y in _condensed(band, largest)
     ]
-    total = np.sqrt(sum(_energy(term.y) for term in terms))
+    total = np.sqrt(sum(energy(term.y) for term in terms))
     return [term._replace(y=term.y * (1 / total)) for term in terms]
 
 
 def _condensed(band: Band, unit: float) -> Array:
     """A band's snapshots in a unit in which no square overflows, or mixes that stand for many."""
-    if band.n_snapshots <= FEWEST_MIXES:
-        return band.snapshots / unit
-    mixes = principal_snapshots(band, min(MOST_MIXES, band.n_snapshots - 1)) / unit
-    n_samples = band.n_antennas * int(band.y.any(axis=(0, 1)).sum())
-    total = _energy(band.y / unit)
-    for count in range(FEWEST_MIXES, len(mixes)):
-        rest = max(total - _energy(mixes[:count]), 1e-12 * total)
-        rows, columns = band.n_snapshots - count, max(n_samples - count, 1)
-        # The most that one mix of a white matrix holds: the Marchenko-Pastur law's upper edge.
-        noise_edge = rest * (rows**-0.5 + columns**-0.5) ** 2
-        if _energy(mixes[count]) <= noise_edge:
-            return mixes[:count]
-    return mixes
+    y = band.snapshots / unit
+    n_samples = band.n_antennas * int(y.any(axis=(0, 1)).sum()) if len(y) > FEWEST_MIXES else 0
+    return strongest_mixes(y, FEWEST_MIXES, MOST_MIXES, n_samples)
 
 
 def _largest_part(y: Array) -> float:
     return float(max(y.real.max(), -y.real.min(), y.imag.max(), -y.imag.min()))
-
-
-def _energy(y: Array) -> float:
-    return float(np.vdot(y, y).real)

@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 
-from admm_cms.estimators.nomp.likelihood import Likelihood
-from admm_cms.estimators.nomp.proposals import Scan
-from admm_cms.estimators.nomp.pursuit import NompSettings, pursue
+from admm_cms.estimators.nomp.proposals import from_scan
+from admm_cms.estimators.nomp.pursuit import NompSettings, measured, pursue
 from admm_cms.model.capture import Capture
-from admm_cms.model.declaration import declare
+from admm_cms.model.declaration import accepted, declare
 from admm_cms.model.estimate import Estimate
-from admm_cms.model.grid import Grid, check_window
+from admm_cms.model.grid import Grid
 
 
 @declare(needs=["delay_window"], gives=["elevation_deg"])
@@ -27,7 +26,7 @@ def nomp(
     several bands.
 
     Args:
-        capture: The data. Snapshots share their paths' angles and delays, but not their gains.
+        capture: The data, from any array. Snapshots share their paths, but not their gains.
             Bands are weighted by their noise, which is estimated where it is not given. With
             `capture.n_paths`, that many paths are returned.
         grid: Only its window of delays matters.
@@ -35,9 +34,11 @@ def nomp(
         bands_ghz: The carriers of the bands to use, or `None` for all.
 
     Returns:
-        The paths, off the grid.
+        The paths, off the grid, with elevations where the array sees them.
     """
-    capture = capture.select(bands_ghz)
-    check_window(capture, grid)
-    likelihood = Likelihood(capture)
-    return pursue(capture, likelihood, Scan(capture, likelihood, grid), grid, nomp)
+    # The argument `nomp` hides this function's own name.
+    measurement = measured(accepted(_NOMP, capture, grid, bands_ghz), grid)
+    return pursue(measurement, from_scan(measurement), nomp)
+
+
+_NOMP = nomp

@@ -5,19 +5,24 @@ from collections.abc import Sequence
 import numpy as np
 
 from admm_cms.estimators.robust.band_fit import Observation
-from admm_cms.estimators.robust.fit import Fit
+from admm_cms.estimators.robust.hypothesis import Hypothesis
 from admm_cms.estimators.robust.pursuit import Pursuit, pursue
-from admm_cms.estimators.robust.snapshots import Timing, strongest_mixes, time_snapshots
-from admm_cms.estimators.robust.space import Space
+from admm_cms.estimators.robust.space import NearFieldSpace
 from admm_cms.estimators.robust.summary import summarise
-from admm_cms.estimators.robust.window import phasors
+from admm_cms.estimators.robust.timing import Timing, time_snapshots
+from admm_cms.likelihood.snapshots import clear_mixes
 from admm_cms.model import limits
 from admm_cms.model.arrays import Array
 from admm_cms.model.capture import Capture
-from admm_cms.model.declaration import declare
+from admm_cms.model.declaration import accepted, declare
 from admm_cms.model.errors import require, require_range
 from admm_cms.model.estimate import Estimate
-from admm_cms.model.grid import Grid, check_window
+from admm_cms.model.grid import Grid
+from admm_cms.model.response import phasor
+
+MOST_MIXES = 16
+CLEAR = 3.0
+"""A mix of snapshots is kept if its signal is this many times what can just be detected."""
 
 
 @declare(needs=["delay_window"], gives=["elevation_deg", "range_m"])
@@ -29,7 +34,7 @@ def robust(
     false_alarm: float = 1e-3,
     max_paths: int = 32,
 ) -> Estimate:
-    """Estimate each path's angle, delay and range from a real array, off the grid.
+    """Estimate each path's direction, delay and range from a real array, off the grid.
 
     The model has spherical wavefronts, and a free gain per path, band and snapshot. Beam squint,
     timing offsets of bands and of snapshots, gain and phase errors of the antennas, and dense
@@ -40,7 +45,7 @@ def robust(
     parameters: models and algorithms", dissertation, TU Ilmenau, 2005.
 
     Args:
-        capture: One or more bands, each with any number of snapshots.
+        capture: One or more bands from any array, each with any number of snapshots.
         grid: The delays to search. Its steps do not matter.
         bands_ghz: The carriers of the bands to use, or `None` for all.
         false_alarm: The probability that a capture gets a path that is only noise.
@@ -57,8 +62,7 @@ def robust(
     require_range("false_alarm", false_alarm, 1e-100, 0.5)
     require_range("max_paths", max_paths, 1, limits.PATHS)
     require(max_paths == int(max_paths), f"max_paths must be a whole number, but is {max_paths}")
-    capture = capture.select(bands_ghz)
-    check_window(capture, grid)
+    capture = accepted(robust, capture, grid, bands_ghz)
     search = _Search(capture, grid, false_alarm, int(max_paths))
 
     timings: list[Timing | None] = [None] * len(capture.bands)
@@ -79,14 +83,15 @@ class _Search:
     """A capture without its pilots' phases, which is searched under several timings."""
 
     def __init__(self, capture: Capture, grid: Grid, false_alarm: float, max_paths: int) -> None:
-        self._space = Space(capture, grid)
+        self._space = NearFieldSpace(capture, grid)
         self._false_alarm = false_alarm
         self._least = capture.n_paths or 0
         self._most = max(max_paths, self._least)
         self.tones = []
         self._peaks = []
         for band in capture.bands:
-            y = band.snapshots * np.sign(band.pilots).conj()
+            y = band.snapshots.compress(band.has_antenna, axis=1)
+            y *= np.sign(band.pilots).conj()
             parts = y.view(float)
             peak = max(parts.max(), -parts.min())  # Unlike a norm, it cannot overflow.
             parts /= peak
@@ -97,26 +102,26 @@ class _Search:
         """The search of these snapshots, and what turns each band's gains into amplitudes."""
         observations, scales = [], []
         for receiver, y, peak in zip(self._space.receivers, tones, self._peaks, strict=True):
-            reduced = y.reshape(-1, y.shape[2]) @ receiver.window.basis
-            mixes = strongest_mixes(reduced.reshape(*y.shape[:2], -1))
+            reduced = y.reshape(-1, y.shape[2]) @ receiver.basis.vectors
+            mixes = clear_mixes(reduced.reshape(*y.shape[:2], -1), MOST_MIXES, CLEAR)
             rms = np.sqrt(np.vdot(mixes, mixes).real / mixes.size)
             observations.append(Observation(receiver, mixes / rms))
             scales.append(peak * rms / np.sqrt(len(y)))
         n_gains = sum(len(observation.y) for observation in observations)
-        empty = Fit(
+        empty = Hypothesis(
             space=self._space,
             level=self._space.level(self._false_alarm, n_gains),
             observations=tuple(observations),
             calibrations=(None,) * len(tones),
-            paths=np.empty((3, 0)),
+            paths=self._space.empty(),
             offset_ns=np.zeros(len(tones)),
         )
         # Each path takes a complex gain from every band, and freedom for its place.
-        room = max(1, max(observation.y[0].size for observation in observations) // 4)
+        room = max(1, max(o.y[0].size for o in observations) // (self._space.size + 1))
         found = pursue(empty, min(self._least, room), min(self._most, room))
         return found, np.array(scales)
 
-    def time(self, fit: Fit) -> list[Timing | None]:
+    def time(self, fit: Hypothesis) -> list[Timing | None]:
         """Each band's offsets of its snapshots, or `None` where they share one clock."""
         timings: list[Timing | None] = [None] * len(self.tones)
         span_ns = float(self._space.upper[-1] - self._space.lower[-1])
@@ -131,6 +136,6 @@ class _Search:
     def aligned(self, timings: list[Timing | None]) -> list[Array]:
         """The snapshots, moved to the clock of the first."""
         return [
-            y if timing is None else y * phasors(-timing.offset_ns, receiver.tone_hz)[:, None]
+            y if timing is None else y * phasor(receiver.tone_hz, -timing.offset_ns[:, None, None])
             for y, timing, receiver in zip(self.tones, timings, self._space.receivers, strict=True)
         ]

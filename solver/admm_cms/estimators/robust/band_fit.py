@@ -6,10 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from admm_cms.estimators.robust import noise
 from admm_cms.estimators.robust.calibration import Calibration
+from admm_cms.estimators.robust.colour import Colour, looks_coloured
 from admm_cms.estimators.robust.receiver import Receiver
-from admm_cms.estimators.robust.window import fewest_rows
+from admm_cms.likelihood.atoms import Atoms
+from admm_cms.likelihood.gains import ascent, fisher, for_each_slope, loaded_inverse
+from admm_cms.likelihood.noise import fitted_noise
+from admm_cms.likelihood.snapshots import equivalent_snapshots
 from admm_cms.model.arrays import Array
 
 NOISE_FLOOR = 1e-7
@@ -24,10 +27,6 @@ PLAIN_SNR = 30.0
 Without that, extra paths would be a cheaper account of a few antennas' errors than the errors are,
 and two close paths could merge into a pair of huge gains that cancel.
 """
-IN_ANTENNA, IN_TONE = [0, 1, 2, 0], [0, 0, 0, 1]
-"""The factors of four kinds of column: paths, and their slopes by sine, curvature and delay."""
-FEW_TERMS = 10
-"""Up to this many terms, columns are multiplied faster by their factors than whole."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +41,7 @@ class Observation:
 
     receiver: Receiver
     y: Array
-    colour: noise.Colour | None = None
+    colour: Colour | None = None
 
     def whiten(self, values: Array) -> Array:
         """Anything whose last axis is the coordinates, in those where the noise is white."""
@@ -50,8 +49,8 @@ class Observation:
 
     @cached_property
     def white_y(self) -> Array:
-        """Snapshots x (antennas and coordinates)."""
-        return self.whiten(self.y).reshape(len(self.y), -1)
+        """`y`, whitened."""
+        return self.whiten(self.y)
 
     @cached_property
     def energy(self) -> float:
@@ -60,8 +59,8 @@ class Observation:
 
     @cached_property
     def projector(self) -> Array:
-        """The window's projector, followed by the whitener."""
-        return self.whiten(self.receiver.window.projector)
+        """The basis's projector, followed by the whitener."""
+        return self.whiten(self.receiver.basis.projector)
 
     @property
     def colour_cost(self) -> float:
@@ -72,7 +71,7 @@ class Observation:
 
 
 class Quadratic(NamedTuple):
-    """The log-likelihood around a fit, over all sines, then all curvatures, then all delays.
+    """The log-likelihood around a fit, over each row of all paths in turn.
 
     The gains and the antennas' errors are eliminated. After a step of the paths, the errors are
     best moved by `error_step - error_response @ step`, which alone would gain `error_promise`.
@@ -96,23 +95,21 @@ class BandFit:
         self.squint = squint
         self.calibration = calibration
 
-        factors = observation.receiver.factors(paths, squint, observation.projector)
+        antenna, tone = observation.receiver.factors(paths, squint, observation.projector)
         if calibration is not None:
-            factors = factors._replace(antenna=factors.antenna * calibration.gains())
-        self._factors = factors
+            antenna *= calibration.gains()
+        self._factors = antenna, tone
+        self._atoms = Atoms(antenna[:1], tone[:1])
         y: Array = observation.white_y
-        self._atoms = factors.atoms().reshape(paths.shape[1], y.shape[1])
-        conjugate = self._atoms.conj()
-        self.gram = conjugate @ self._atoms.T
-        self.inverse_gram, self.gain = _gains(self.gram, conjugate @ y.T, observation)
-        self._signal = _mix(self.gain, self._atoms)
-        self.residual = (y - self._signal).reshape(observation.y.shape)
+        self.gram = self._atoms.gram()
+        self.inverse_gram, self.gain = _gains(self.gram, self._atoms.correlate(y), observation)
+        self._signal = self._atoms.synthesise(self.gain)
+        self.residual = y - self._signal
 
         left = np.vdot(self.residual, self.residual).real + NOISE_FLOOR * observation.energy
-        self.weight = y.size / left
+        self.weight, self.misfit = map(float, fitted_noise(left, y.size))
         energy = np.vecdot(self.gain, self.gain).real * self.gram.diagonal().real
         self.path_snr = self.weight * energy
-        self.misfit = y.size * float(np.log(left / y.size))
         self.misfit += len(y) * float(np.log1p(self.path_snr / (len(y) * PLAIN_SNR)).sum())
         if calibration is not None:
             self.misfit += calibration.misfit()
@@ -131,13 +128,12 @@ class BandFit:
     @cached_property
     def antenna_energy(self) -> Array:
         """Each antenna's energy in the fitted paths."""
-        signal = self._signal.reshape(self.residual.shape)
-        return np.vecdot(signal, signal).real.sum(axis=0)
+        return np.vecdot(self._signal, self._signal).real.sum(axis=0)
 
     @cached_property
     def antenna_match(self) -> Array:
         """Each antenna's inner product of the fitted paths with the residual."""
-        return np.vecdot(self._signal.reshape(self.residual.shape), self.residual).sum(axis=0)
+        return np.vecdot(self._signal, self.residual).sum(axis=0)
 
     @cached_property
     def looks_coloured(self) -> bool:
@@ -145,7 +141,7 @@ class BandFit:
         residual = self.plain_residual
         if np.vdot(residual, residual).real < NOISE_FLOOR * residual.size:
             return False
-        return noise.looks_coloured(self.observation.receiver.window, residual)
+        return looks_coloured(self.observation.receiver.lattice, residual)
 
     @cached_property
     def plain_residual(self) -> Array:
@@ -162,103 +158,54 @@ class BandFit:
     @cached_property
     def quadratic(self) -> Quadratic:
         """The Gauss-Newton model of the log-likelihood."""
-        n_paths, n_terms, n_antennas = self._factors.antenna.shape
-        antenna, tone, tone_slope = self._factors
-        slopes = self.observation.receiver.antenna_slopes(self.paths, self.squint, antenna)
-        antennas = np.stack([antenna, *slopes]).conj()
-        tones = np.stack([tone, tone_slope]).conj()
-        gram = _column_products(antennas, tones)
-        explained = gram[n_paths:, :n_paths] @ self.inverse_gram
-        projected = gram[n_paths:, n_paths:] - explained @ gram[:n_paths, n_paths:]
-        gain_products = np.tile(self.gain.conj() @ self.gain.T, (3, 3))
-        fisher = 2 * self.weight * (projected * gain_products).real
-
-        residual = self.residual.reshape(len(self.residual), -1)
-        weighted = _mix(self.gain.conj().T, residual).reshape(n_paths, n_antennas, -1)
-        along_tones = tones @ weighted.mT
-        matches = (antennas[IN_ANTENNA[1:]] * along_tones[IN_TONE[1:]]).sum(axis=(2, 3))
-        ascent = 2 * self.weight * matches.real.ravel()
-        if self.calibration is None:
-            return Quadratic(fisher, ascent)
-
-        # Only the gains' products matter, so many snapshots are as good as one for each path.
-        gain = fewest_rows(self.gain.T).T
-        signal = _mix(gain, self._atoms).reshape(-1, tone.shape[2])
-        along_tones = (tones.reshape(-1, tone.shape[2]) @ signal.T).reshape(
-            2, n_paths, n_terms, -1, n_antennas
+        atoms = Atoms(*self._factors)
+        gram, sizes = atoms.gram(), for_each_slope(self.gain, atoms)
+        seen = atoms.correlate(self.observation.white_y)
+        known = Quadratic(
+            self.weight * fisher(gram, self.inverse_gram, sizes),
+            self.weight * ascent(gram, seen, self.gain, sizes),
         )
-        overlap = (antennas[IN_ANTENNA][:, :, :, None] * along_tones[IN_TONE]).sum(axis=2)
-        return self._without_errors(Quadratic(fisher, ascent), overlap, explained, gain)
+        return known if self.calibration is None else self._without_errors(known, atoms, gram)
 
-    def _without_errors(
-        self, known: Quadratic, overlap: Array, explained: Array, gain: Array
-    ) -> Quadratic:
-        """Eliminate the antennas' errors.
-
-        `overlap` is kinds of column x paths x snapshots x antennas: each antenna's inner product
-        of a column with the fitted signal.
-        """
+    def _without_errors(self, known: Quadratic, atoms: Atoms, gram: Array) -> Quadratic:
+        """Eliminate the antennas' errors."""
         assert self.calibration is not None
-        n_paths, n_antennas = overlap.shape[1], overlap.shape[3]
-        with_paths = overlap[0].reshape(n_paths, -1)
-        with_slopes = overlap[1:].reshape(3 * n_paths, -1) - explained @ with_paths
-        with_slopes = with_slopes.reshape(3 * n_paths, -1, n_antennas)
-        cross = (np.tile(gain.conj(), (3, 1))[:, :, None] * with_slopes).sum(axis=1)
+        n_paths, n_antennas = atoms.n_paths, self.residual.shape[1]
+        # Only the gains' products matter, so many snapshots are as good as one for each path.
+        gain = equivalent_snapshots(self.gain.T).T
+        signal = self._signal if gain.shape == self.gain.shape else self._atoms.synthesise(gain)
+        overlap = atoms.correlate_by_antenna(signal).reshape(len(gram), -1)
+        with_paths = overlap[:n_paths]
+        with_slopes = overlap[n_paths:] - gram[n_paths:, :n_paths] @ self.inverse_gram @ with_paths
+        with_slopes = with_slopes.reshape(len(with_slopes), -1, n_antennas)
+        cross = (for_each_slope(gain, atoms).conj()[:, :, None] * with_slopes).sum(axis=1)
         cross = 2 * self.weight * np.hstack([cross.real, -cross.imag])
 
         prior = np.repeat(1 / self.calibration.variance, n_antennas)
         match = 2 * self.weight * self.antenna_match
-        ascent = np.concatenate([match.real, match.imag]) - prior * self.calibration.error.ravel()
+        rise = np.concatenate([match.real, match.imag]) - prior * self.calibration.error.ravel()
         diagonal = np.tile(2 * self.weight * self.antenna_energy, 2) + prior
         values, vectors = np.linalg.eigh(self.inverse_gram)
         root = np.sqrt(2 * self.weight * np.abs(values))[:, None] * vectors.conj().T
         taken = (root @ with_paths).reshape(-1, n_antennas)
         taken = np.block([[taken.real, -taken.imag], [taken.imag, taken.real]])
-        solved = _solve_downdated(diagonal, taken, np.column_stack([ascent, cross.T]))
+        solved = _solve_downdated(diagonal, taken, np.column_stack([rise, cross.T]))
 
         step, response = solved[:, 0], solved[:, 1:]
-        fisher = known.fisher - cross @ response
-        return Quadratic(fisher, known.ascent - cross @ step, step, response, ascent @ step / 2)
+        left = known.fisher - cross @ response
+        return Quadratic(left, known.ascent - cross @ step, step, response, rise @ step / 2)
 
 
 def _gains(gram: Array, seen: Array, observation: Observation) -> tuple[Array, Array]:
     """The loaded Gram matrix's inverse, and the gains: least squares, reweighted by their price."""
     norms = gram.diagonal().real
-    # This loading keeps coincident paths solvable, and those that this band does not see.
-    loading = 1e-12 * norms + 1e-30
-    gain = np.linalg.solve(gram + np.diag(loading), seen)
+    unseen = 1e-30  # This ridge keeps the paths solvable that this band does not see.
+    gain = loaded_inverse(gram, unseen) @ seen
     left = max(observation.energy - np.vdot(seen, gain).real, NOISE_FLOOR * observation.energy)
     weight = observation.y.size / left
     snr = weight * norms * np.vecdot(gain, gain).real / seen.shape[1]
-    inverse = np.linalg.inv(gram + np.diag(loading + norms / (PLAIN_SNR + snr)))
+    inverse = loaded_inverse(gram, unseen + norms / (PLAIN_SNR + snr))
     return inverse, inverse @ seen
-
-
-def _mix(weights: Array, rows: Array) -> Array:
-    """`weights.T @ rows`, which matmul is slow at for one row."""
-    return weights.T * rows if len(rows) == 1 else weights.T @ rows
-
-
-def _column_products(antennas: Array, tones: Array) -> Array:
-    """The Gram matrix of all columns, from the conjugates of their factors."""
-    _, n_paths, n_terms, _ = antennas.shape
-    size = len(IN_ANTENNA) * n_paths
-    if n_terms <= FEW_TERMS:
-        products = _term_products(antennas, IN_ANTENNA) * _term_products(tones, IN_TONE)
-        return products.reshape(size, n_terms, size, n_terms).sum(axis=1).sum(axis=2)
-    from scipy.linalg.blas import zherk  # Slow to import.
-
-    columns = (antennas[IN_ANTENNA].mT @ tones[IN_TONE]).reshape(size, -1)
-    upper = zherk(1.0, columns.T, trans=2).conj()
-    return upper + np.triu(upper, 1).conj().T
-
-
-def _term_products(conjugates: Array, kinds: list[int]) -> Array:
-    """Inner products of all terms of all paths, for these kinds of column on both sides."""
-    rows = conjugates.reshape(-1, conjugates.shape[-1])
-    count = len(conjugates)
-    products = (rows @ rows.conj().T).reshape(count, len(rows) // count, count, -1)
-    return products.take(kinds, axis=0).take(kinds, axis=2)
 
 
 def _solve_downdated(diagonal: Array, taken: Array, right: Array) -> Array:

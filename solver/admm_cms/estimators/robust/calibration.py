@@ -24,10 +24,13 @@ class Calibration:
     Attributes:
         error: 2 x antennas: of the gains in nepers, and of the phases in radians.
         variance: The spread of each of those two rows.
+        n_taken: The shapes of phase over the antennas that a path takes up itself: one for its
+            gain, and one for each coordinate of its direction.
     """
 
     error: Array
     variance: Array
+    n_taken: int
 
     def gains(self) -> Array:
         """The complex gain of each antenna."""
@@ -39,12 +42,12 @@ class Calibration:
 
     def price(self, precision: Array) -> float:
         """The log-likelihood that is paid for freeing errors that the data pin this precisely."""
-        total = _spread_price(self.variance[:, None], precision).sum()
+        total = _spread_price(self.variance[:, None], precision, self.n_taken).sum()
         return float(total + PRICE + _unlike_price(*self.variance))
 
 
 def fit_calibration(
-    match: Array, energy: Array, weight: float, start: Calibration | None
+    match: Array, energy: Array, weight: float, start: Calibration | None, n_taken: int
 ) -> Calibration | None:
     """The most likely errors and spreads, or `None` if the antennas are as good as alike.
 
@@ -53,16 +56,17 @@ def fit_calibration(
         energy: Each antenna's energy in the fitted paths.
         weight: One over the noise variance.
         start: The errors that the fitted paths already hold.
+        n_taken: As in `Calibration`.
     """
     if not energy.all():
         return None
     precision = 2 * weight * energy
     seen = _seen_errors(match, energy, start)
-    pairs = _spread_costs(seen, precision) + _unlike_prices()
+    pairs = _spread_costs(seen, precision, n_taken) + _unlike_prices()
     if pairs.min() + PRICE >= np.sum(seen**2 * precision) / 2:
         return None
     chosen = VARIANCES[list(divmod(int(pairs.argmin()), VARIANCES.size))]
-    return Calibration(seen / (1 + 1 / (chosen[:, None] * precision)), chosen)
+    return Calibration(seen / (1 + 1 / (chosen[:, None] * precision)), chosen, n_taken)
 
 
 def doubtful_calibration(
@@ -71,8 +75,7 @@ def doubtful_calibration(
     """The errors of `start`, with the mean of all spreads that the data allow.
 
     Few antennas show little of their errors, so the likeliest spread is often far too small for a
-    standard deviation. The arguments are those of `fit_calibration`, and `n_taken` counts the
-    shapes of phase over the antennas that a path takes up itself.
+    standard deviation. The arguments are those of `fit_calibration`.
     """
     if not energy.all():
         return start
@@ -81,8 +84,8 @@ def doubtful_calibration(
     chance = np.exp(pairs.min() - pairs - _unlike_prices())
     variance = np.array([chance.sum(axis=1), chance.sum(axis=0)]) @ VARIANCES / chance.sum()
     if start is None:
-        return Calibration(np.zeros((2, energy.size)), variance)
-    return Calibration(start.error, np.maximum(variance, start.variance))
+        return Calibration(np.zeros((2, energy.size)), variance, n_taken)
+    return Calibration(start.error, np.maximum(variance, start.variance), n_taken)
 
 
 def _seen_errors(match: Array, energy: Array, start: Calibration | None) -> Array:
@@ -91,7 +94,7 @@ def _seen_errors(match: Array, energy: Array, start: Calibration | None) -> Arra
     return seen if start is None else seen + start.error
 
 
-def _spread_costs(seen: Array, precision: Array, n_taken: int = 2) -> Array:
+def _spread_costs(seen: Array, precision: Array, n_taken: int) -> Array:
     """The negative log-likelihood of each spread of the gains x each spread of the phases."""
     variance = VARIANCES[:, None, None]
     cost = (seen**2 / (variance + 1 / precision)).sum(axis=2) / 2
@@ -109,7 +112,7 @@ def _unlike_prices() -> Array:
     return _unlike_price(VARIANCES[:, None], VARIANCES)
 
 
-def _spread_price(variance: Array, precision: Array, n_taken: int = 2) -> Array:
+def _spread_price(variance: Array, precision: Array, n_taken: int) -> Array:
     """The price of gains and of phases, for variances that are ... x (1 or 2) x 1."""
     # A path's own gain takes up the mean of both parts, and its angle the slope of the phases.
     free_share = np.maximum(precision.size - np.array([1, n_taken]), 0.5) / precision.size

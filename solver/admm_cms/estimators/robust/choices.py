@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from admm_cms.estimators.robust.fit import OFFSET_PRICE, Fit, refine
-from admm_cms.estimators.robust.receiver import CURVATURE, DELAY, SINE
-from admm_cms.estimators.robust.scan import Scan
+from admm_cms.estimators.robust.hypothesis import OFFSET_PRICE, Hypothesis, refine
+from admm_cms.estimators.robust.receiver import CURVATURE, DELAY, DIRECTION
+from admm_cms.estimators.robust.scan import NearFieldScan
+from admm_cms.likelihood.directions import nearest_lobe
 from admm_cms.model.arrays import Array
-from admm_cms.model.response import SPEED_OF_LIGHT_M_S
 
 SEEN = 8.0
 """A beam's power, over the noise's, from which it counts in aligning the bands."""
@@ -16,23 +16,23 @@ TIE = 1.0
 """Of directions whose log-likelihoods are this close, the one nearest to broadside is taken."""
 
 
-def better(fit: Fit, rival: Fit, margin: float = 0.0) -> Fit:
+def better(fit: Hypothesis, rival: Hypothesis, margin: float = 0.0) -> Hypothesis:
     """The rival, refined, if it then costs less than the fit does plus a margin."""
     needed = fit.cost + margin
     rival = refine(rival, needed=needed)
     return rival if rival.cost < needed else fit
 
 
-def other_squint(fit: Fit) -> Fit:
+def other_squint(fit: Hypothesis) -> Hypothesis:
     """The same phases over the array in mid-band, with squint if there was none, and conversely."""
     ratios = [r.array_hz(fit.squint) / r.array_hz(not fit.squint) for r in fit.space.receivers]
     paths = fit.paths.copy()
-    paths[[SINE, CURVATURE]] *= np.mean(ratios)
-    paths = np.clip(paths, fit.space.lower[:, None], fit.space.upper[:, None])
-    return replace(fit, paths=paths, squint=not fit.squint)
+    if fit.space.directions.is_flat:  # On any other array, no direction gives the same phases.
+        paths[:DELAY] *= np.mean(ratios)
+    return replace(fit, paths=fit.space.clipped(paths), squint=not fit.squint)
 
 
-def choose_squint(fit: Fit) -> tuple[Fit, Fit]:
+def choose_squint(fit: Hypothesis) -> tuple[Hypothesis, Hypothesis]:
     """The better of the fits with and without squint, and the other."""
     rival = other_squint(fit)
     for index in range(fit.n_paths):
@@ -42,40 +42,42 @@ def choose_squint(fit: Fit) -> tuple[Fit, Fit]:
     return (rival, fit) if rival.cost < fit.cost else (fit, rival)
 
 
-def choose_lobe(fit: Fit, index: int) -> Fit:
+def choose_lobe(fit: Hypothesis, index: int) -> Hypothesis:
     """Move a path to another of its grating lobes, or to the other endfire, if that fits better."""
     for alias in _aliases(fit, index):
-        inward = abs(alias.paths[SINE, index]) < abs(fit.paths[SINE, index])
-        tie = TIE if inward and abs(fit.paths[SINE, index]) < 1 else 0.0
-        if abs(alias.paths[SINE, index]) > abs(fit.paths[SINE, index]) + 0.1:
-            tie = -TIE
-        fit = better(fit, alias, tie)
+        there, here = (np.linalg.norm(f.paths[DIRECTION, index]) for f in (alias, fit))
+        tie = TIE if there < here < 1 else 0.0
+        fit = better(fit, alias, -TIE if there > here + 0.1 else tie)
     return fit
 
 
-def _aliases(fit: Fit, index: int) -> list[Fit]:
+def _aliases(fit: Hypothesis, index: int) -> list[Hypothesis]:
     """The fits with one path moved to the nearest directions that some band cannot tell from it."""
-    sine = fit.paths[SINE, index]
-    slack = 0.02 + 0.5 / fit.space.spread[SINE]
-    sines: list[float] = []
-    for receiver in fit.space.receivers:
-        period = SPEED_OF_LIGHT_M_S / (receiver.array_hz(fit.squint) * receiver.spacing_m)
-        inmost = sine - period * round(sine / period)
-        for alias in sine - period, sine + period, inmost:
-            known = any(abs(alias - other) < slack for other in (sine, *sines))
-            if abs(alias) < 1 + slack and not known:
-                sines.append(alias)
+    space, direction = fit.space, fit.paths[DIRECTION, index]
+    slack = 0.02 + 0.5 / space.spread[DIRECTION]
+    reach = (1 + slack.min()) ** 2
+    found = [direction]
+    for receiver, own in zip(space.receivers, space.directions.periods, strict=True):
+        periods = own * (receiver.band.carrier_hz / receiver.array_hz(fit.squint))
+        lobes = space.directions.lobes(direction, periods, (-1, 1))
+        for lobe in *lobes, nearest_lobe(direction, periods):
+            if lobe @ lobe < reach and not any((np.abs(lobe - f) < slack).all() for f in found):
+                found.append(lobe)
+    if len(found) == 1:
+        return []
+    rows = space.directions.clipped(np.transpose(found))
+    foreshortening = space.directions.foreshortening(rows)
+    chirp = fit.paths[CURVATURE, index] * foreshortening[0]
     aliases = []
-    for alias in np.clip(sines, -1, 1):
+    for lobe, share in zip(rows.T[1:], foreshortening[1:], strict=True):
         paths = fit.paths.copy()
-        chirp = paths[CURVATURE, index] * (1 - sine**2)
-        paths[SINE, index] = alias
-        paths[CURVATURE, index] = min(chirp / max(1 - alias**2, 1e-3), fit.space.upper[CURVATURE])
+        paths[DIRECTION, index] = lobe
+        paths[CURVATURE, index] = min(chirp / max(share, 1e-3), space.upper[CURVATURE])
         aliases.append(replace(fit, paths=paths))
     return aliases
 
 
-def choose_offsets(fit: Fit) -> Fit:
+def choose_offsets(fit: Hypothesis) -> Hypothesis:
     """Free the bands' timing offsets or hold them at zero, whichever costs less."""
     n_offsets = len(fit.bands) - 1
     if not n_offsets or not fit.n_paths:
@@ -84,7 +86,7 @@ def choose_offsets(fit: Fit) -> Fit:
         step = fit.step(free_offsets=True)
         if step.promise < OFFSET_PRICE * n_offsets / 2:
             return fit
-        return better(fit, fit.moved(step.change))
+        return better(fit, fit.moved(step))
     variance = np.abs(fit.covariance().diagonal()[-n_offsets:]) + 1e-30
     if np.sum(fit.offset_ns[1:] ** 2 / variance) / 2 > 4 * OFFSET_PRICE * n_offsets:
         return fit
@@ -93,7 +95,7 @@ def choose_offsets(fit: Fit) -> Fit:
     return better(fit, replace(fit, paths=paths, offset_ns=np.zeros_like(fit.offset_ns)))
 
 
-def distant_offsets(scan: Scan, empty: Fit, fit: Fit) -> Array | None:
+def distant_offsets(scan: NearFieldScan, empty: Hypothesis, fit: Hypothesis) -> Array | None:
     """Offsets that align the bands better than the fit's, and are too far for its steps to reach.
 
     The bands' delay profiles in the directions of the fit's paths are cross-correlated.

@@ -15,9 +15,9 @@ from admm_cms.estimators.robust.choices import (
     distant_offsets,
     other_squint,
 )
-from admm_cms.estimators.robust.fit import Fit, refine, tune
+from admm_cms.estimators.robust.hypothesis import Hypothesis, refine, tune
 from admm_cms.estimators.robust.receiver import DELAY
-from admm_cms.estimators.robust.scan import Peak, Scan
+from admm_cms.estimators.robust.scan import NearFieldScan, Peak
 
 OBVIOUS = 1.5
 """A path with this many levels of contrast is neither dense multipath nor antenna errors."""
@@ -45,7 +45,7 @@ class Pursuit:
         converged: Whether the search ended before it reached the most paths allowed.
     """
 
-    def __init__(self, scan: Scan, empty: Fit, least: int, most: int) -> None:
+    def __init__(self, scan: NearFieldScan, empty: Hypothesis, least: int, most: int) -> None:
         self.fit = self.squint_rival = empty
         self.rounds = 0
         self.converged = True
@@ -70,7 +70,7 @@ class Pursuit:
         self.fit = refine(fit, PRECISELY)
         return self
 
-    def _grow_plain(self, fit: Fit) -> tuple[Fit, bool]:
+    def _grow_plain(self, fit: Hypothesis) -> tuple[Hypothesis, bool]:
         """The best tuned fit along a plain pursuit, and whether the pursuit ended at that fit."""
         best, failures = None, 0
         while fit.n_paths < self._most:
@@ -97,7 +97,7 @@ class Pursuit:
                     break
         return best or tune(fit), False
 
-    def _grow_tuned(self, fit: Fit) -> Fit:
+    def _grow_tuned(self, fit: Hypothesis) -> Hypothesis:
         """Add paths under the full model, which is tuned again for each."""
         n_samples = sum(observation.y[..., 0].size for observation in fit.observations)
         for _ in range(2 * self._most):
@@ -114,7 +114,7 @@ class Pursuit:
             fit = self._review(grown)
         return fit
 
-    def _propose(self, fit: Fit) -> tuple[Fit, Peak]:
+    def _propose(self, fit: Hypothesis) -> tuple[Hypothesis, Peak]:
         """The next path, and the fit to add it to, which has the squint that shows it best."""
         self.rounds += 1
         peak = self._scan(fit, fit.squint)
@@ -124,7 +124,7 @@ class Pursuit:
                 return other_squint(fit), other
         return fit, peak
 
-    def _add(self, fit: Fit, peak: Peak, needed: float) -> Fit:
+    def _add(self, fit: Hypothesis, peak: Peak, needed: float) -> Hypothesis:
         """The fit with one more path, refined while the cost `needed` is in reach."""
         n_gains = sum(len(observation.y) for observation in fit.observations)
         if needed < np.inf and peak.power - n_gains < WORTH_TRYING * (fit.level - n_gains):
@@ -132,12 +132,12 @@ class Pursuit:
         grown = refine(replace(fit, paths=np.column_stack([fit.paths, peak.path])), needed=needed)
         return choose_lobe(grown, fit.n_paths) if grown.cost < needed else grown
 
-    def _force(self, fit: Fit) -> Fit:
+    def _force(self, fit: Hypothesis) -> Hypothesis:
         """The fit with the best further path, however weak."""
         grown = self._add(*self._propose(fit), np.inf)
         return tune(grown) if np.isfinite(grown.cost) else fit
 
-    def _review(self, fit: Fit) -> Fit:
+    def _review(self, fit: Hypothesis) -> Hypothesis:
         """Choose the offsets and the squint afresh, lest further paths be spent on their misfit."""
         fit = choose_offsets(fit)
         if not self._squint_decided:
@@ -146,7 +146,7 @@ class Pursuit:
             self._squint_decided = self._clear_choices >= (1 if fit.squint else CHOICES_AGAINST)
         return fit
 
-    def _prune(self, fit: Fit) -> Fit:
+    def _prune(self, fit: Hypothesis) -> Hypothesis:
         """Drop the paths that the rest of the model has made needless."""
         while True:
             for index in self._doubtful(fit):
@@ -159,7 +159,7 @@ class Pursuit:
             else:
                 return fit
 
-    def _doubtful(self, fit: Fit) -> list[int]:
+    def _doubtful(self, fit: Hypothesis) -> list[int]:
         """The paths that are weak, or that others or the antennas' errors might stand in for."""
         loss = np.sum([band.loss_without() for band in fit.bands], axis=0)
         doubtful = loss < 2 * fit.level
@@ -173,9 +173,9 @@ class Pursuit:
         return [int(index) for index in np.argsort(loss) if doubtful[index]]
 
 
-def pursue(empty: Fit, least: int, most: int) -> Pursuit:
+def pursue(empty: Hypothesis, least: int, most: int) -> Pursuit:
     """Search with the bands' timing as it is, and again if they seem far apart."""
-    scan = Scan(empty.space)
+    scan = NearFieldScan(empty.space)
     found = Pursuit(scan, empty, least, most).run()
     offset_ns = distant_offsets(scan, empty, found.fit)
     if offset_ns is None:

@@ -1,83 +1,77 @@
-"""Where to try the next path: the highest peak of the residual over angle, curvature and delay.
+"""Where to try the next path: the residual's highest peak over direction, curvature and delay.
 
 The whole array is steered to a few curvatures. Nearer sources are sought with its middle half, its
 middle quarter and so on, whose depth of focus is four times as great each time.
 """
 
+import itertools
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from admm_cms.estimators.robust.fit import Fit
-from admm_cms.estimators.robust.receiver import CURVATURE, DELAY, SINE
-from admm_cms.estimators.robust.space import Space
-from admm_cms.estimators.robust.window import phasors
-from admm_cms.model import limits
-from admm_cms.model.arrays import Array, centred
-from admm_cms.model.line_response import extra_length_m
-from admm_cms.model.response import SPEED_OF_LIGHT_M_S
+from admm_cms.estimators.robust.beams import (
+    CHIRP_STEP,
+    DIRECTION_STEP,
+    Subarray,
+    beam_weights,
+    middle,
+    subarrays_of,
+)
+from admm_cms.estimators.robust.hypothesis import Hypothesis
+from admm_cms.estimators.robust.receiver import CURVATURE, DELAY, DIRECTION
+from admm_cms.estimators.robust.space import NearFieldSpace
+from admm_cms.likelihood.scan import BATCH_ENTRIES, rival_peaks, vertex
+from admm_cms.likelihood.snapshots import in_batches
+from admm_cms.model.arrays import Array
+from admm_cms.model.response import METRES_PER_NS, extra_length_m
 
-SINE_STEP = 0.9
-CHIRP_STEP = 0.8
-"""Steps of the scan, in radians of RMS phase. A chirp is curvature times cos(angle) squared."""
-CHIRPS = 7
 FIRST_DELAYS = 6
 """The strongest delays are scanned first, which often rules out all others."""
 SLIGHT_SQUINT = 1.5
 """An array whose ends are fewer delay steps than this from its centre is scanned as if narrow."""
-BLOCK_ENTRIES = 2**21
 
 
 class Peak(NamedTuple):
     """A proposed path."""
 
     path: Array
-    """Its sine, curvature and delay."""
+    """Its direction, curvature and delay."""
     power: float
     """Roughly the log-likelihood that it would bring."""
     contrast: float
     """The same, if all else at its delay were noise."""
 
 
-class _Lens(NamedTuple):
-    """The beams of the middle `share` of every array, in the order of their sines."""
+class _Beam(NamedTuple):
+    """The best beam at some delays, and the power of all its subarray's beams at its own."""
 
-    share: float
-    sine: Array
-    curvature: Array
+    power: float
+    subarray: Subarray
+    column: int
+    powers: Array
 
 
-class Scan:
+class NearFieldScan:
     """The residual's whitened power, summed over bands and snapshots, at half a resolution cell."""
 
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: NearFieldSpace) -> None:
         self.space = space
         span_ns = space.upper[DELAY] - space.lower[DELAY]
         count = math.ceil(2 * span_ns / space.cell_ns) + 1
         self.delay_ns = np.linspace(space.lower[DELAY], space.upper[DELAY], count)
         self.step_ns = span_ns / (count - 1)
         self._reach = max(receiver.half_array_ns for receiver in space.receivers) / self.step_ns
-        self._shape = (
-            float(space.spread[SINE]),
-            float(space.spread[CURVATURE]),
-            float(space.upper[CURVATURE]),
-        )
-        n_antennas = sum(receiver.n_antennas for receiver in space.receivers)
-        entries = n_antennas * CHIRPS * 2 * space.spread[SINE] / SINE_STEP
-        limits.within("antennas x beams in robust's scan", entries, limits.DICTIONARY_ENTRIES)
-        self._lenses = _lenses(*self._shape)
-        self._tones = [
-            phasors(self.delay_ns, receiver.window.node_hz) for receiver in space.receivers
-        ]
+        self._subarrays = subarrays_of(space)
+        self._tones = [receiver.basis.at_nodes(self.delay_ns) for receiver in space.receivers]
+        self._around = np.array([*itertools.product(range(-2, 3), repeat=space.directions.size)]).T
 
     @property
     def sees_squint(self) -> bool:
         """Whether squint spreads a path over so many delays that the scan must follow it."""
         return self._reach > SLIGHT_SQUINT
 
-    def __call__(self, fit: Fit, squint: bool) -> Peak:
+    def __call__(self, fit: Hypothesis, squint: bool) -> Peak:
         """The best path to add to a fit, with or without squint."""
         spectra = self.spectra(fit)
         totals = np.array([np.sum(np.abs(spectrum) ** 2, axis=(1, 2)) for spectrum in spectra])
@@ -90,34 +84,27 @@ class Scan:
         order = np.argsort(-bound)
         best = self._best(spectra, order[:FIRST_DELAYS], squint)
         others = order[FIRST_DELAYS:]
-        others = others[bound[others] > best[0]]
+        others = others[bound[others] > best.power]
         if others.size:
-            best = max(best, self._best(spectra, others, squint))
-        _, lens_index, beam, column = best
+            best = max(best, self._best(spectra, others, squint), key=lambda beam: beam.power)
 
-        lens = self._lenses[lens_index]
-        path = np.array([lens.sine[beam], lens.curvature[beam], self.delay_ns[column]])
-        for share in [lens.share * 2**doubling for doubling in range(lens_index + 1)]:
-            path = self._focus(spectra, path, column, share, squint)
-        around = np.clip(column + np.arange(-1, 2), 0, self.delay_ns.size - 1)
-        powers = self.beam_powers(spectra, path, around, squint)
-        path[DELAY] += self.step_ns * _vertex(powers.sum(axis=0))
-        path = np.clip(path, self.space.lower, self.space.upper)
-
+        rivals = rival_peaks(self.space.directions, best.subarray.points[:-1], best.powers)
+        tried = [int(best.powers.argmax()), *rivals]
+        found = [self._focused(spectra, best, index, squint) for index in tried]
+        path, powers = max(found, key=lambda pair: pair[1][:, 1].sum())
         others_count = np.array([z.shape[1] * (z.shape[2] - 1) for z in spectra])
-        own_share = powers[:, 1] / (totals[:, column] + 1e-30)
+        own_share = powers[:, 1] / (totals[:, best.column] + 1e-30)
         contrast = -others_count @ np.log1p(-np.minimum(own_share, 1 - 1e-6))
         return Peak(path, float(powers[:, 1].sum()), float(contrast))
 
-    def spectra(self, fit: Fit) -> list[Array]:
+    def spectra(self, fit: Hypothesis) -> list[Array]:
         """Each band's residual as delays x snapshots x antennas, with noise of unit variance."""
         spectra = []
         for band, tones, offset_ns in zip(fit.bands, self._tones, fit.offset_ns, strict=True):
-            window = band.observation.receiver.window
-            shifted = band.observation.projector * phasors(offset_ns, window.node_hz).T
+            receiver = band.observation.receiver
+            shifted = band.observation.projector * receiver.basis.at_nodes(offset_ns[None]).T
             table = tones.astype(np.complex64) @ shifted.astype(np.complex64)
-            delay_ns = self.delay_ns + offset_ns
-            seen = (window.first_ns <= delay_ns) & (delay_ns <= window.last_ns)
+            seen = receiver.sees(self.delay_ns + offset_ns)
             scale = seen * np.sqrt(band.weight / (np.vecdot(table, table).real + 1e-30))
             table *= scale[:, None].astype(np.float32)
             rows = band.residual.reshape(-1, table.shape[1]).astype(np.complex64)
@@ -126,120 +113,81 @@ class Scan:
 
     def beam_powers(self, spectra: list[Array], path: Array, columns: Array, squint: bool) -> Array:
         """Bands x columns: the power in the direction of one path."""
-        powers = []
-        for receiver, spectrum in zip(self.space.receivers, spectra, strict=True):
-            length_m = extra_length_m(receiver.position_m, path[SINE], path[CURVATURE])
-            beam = _weights(length_m, receiver.array_hz(squint))
-            values = self._follow(spectrum, columns, length_m, squint)
-            powers.append(np.sum(np.abs(values @ beam) ** 2, axis=1))
-        return np.array(powers, float)
+        points = path[:DELAY, None]
+        return np.array(self._powers(spectra, points, columns, 1.0, squint), float)[..., 0]
 
-    def _best(
-        self, spectra: list[Array], columns: Array, squint: bool
-    ) -> tuple[float, int, int, int]:
-        """The highest power at these delays, with its lens, beam and delay."""
+    def _best(self, spectra: list[Array], columns: Array, squint: bool) -> _Beam:
+        """The beam with the highest power at these delays."""
         n_sectors = math.ceil(2 * self._reach) if squint and self.sees_squint else 1
-        best = (-1.0, 0, 0, 0)
-        for index, lens in enumerate(self._lenses):
-            power = np.zeros((columns.size, lens.sine.size), np.float32)
-            edges = np.linspace(0, lens.sine.size, min(n_sectors, lens.sine.size) + 1).astype(int)
+        found = []
+        for subarray in self._subarrays:
+            power = np.zeros((columns.size, subarray.points.shape[1]), np.float32)
             for receiver, spectrum in zip(self.space.receivers, spectra, strict=True):
-                used = _middle(receiver.n_antennas, lens.share)
-                array = (receiver.n_antennas, receiver.spacing_m, receiver.array_hz(squint))
-                beams = _beams(self._shape, index, *array)
-                for sector in map(slice, edges[:-1], edges[1:]):
-                    length_m = receiver.position_m[used] * lens.sine[sector].mean()
+                used, beams = subarray.beams(receiver, squint)
+                for sector, direction in subarray.sectors(n_sectors):
+                    length_m = extra_length_m(receiver.position_m[used], direction)[0]
                     values = self._follow(spectrum[..., used], columns, length_m, squint)
                     power[:, sector] += _summed_power(values, beams[sector])
-            row, beam = divmod(int(power.argmax()), power.shape[1])
-            best = max(best, (float(power[row, beam]), index, beam, int(columns[row])))
-        return best
+            row = int(power.argmax()) // power.shape[1]
+            found.append(_Beam(float(power[row].max()), subarray, int(columns[row]), power[row]))
+        return max(found, key=lambda beam: beam.power)
 
     def _follow(self, spectrum: Array, columns: Array, length_m: Array, squint: bool) -> Array:
         """Columns x snapshots x antennas, each antenna at the delay that squint gives it."""
         if not (squint and self.sees_squint):
             return spectrum[columns]
-        shift = np.rint(1e9 * length_m / SPEED_OF_LIGHT_M_S / self.step_ns).astype(int)
+        shift = np.rint(length_m / METRES_PER_NS / self.step_ns).astype(int)
         rows = np.clip(columns[:, None] + shift, 0, len(spectrum) - 1)
         return spectrum[rows, :, np.arange(shift.size)].mT
 
-    def _focus(
-        self, spectra: list[Array], path: Array, column: int, share: float, squint: bool
-    ) -> Array:
-        """The best sine and curvature near a path's, for the middle `share` of every array."""
-        space = self.space
-        steps = np.arange(-2, 3)
-        sine = np.clip(path[SINE] + steps * SINE_STEP / (3 * space.spread[SINE] * share), -1, 1)
-        curvature = np.zeros(1)
-        if space.upper[CURVATURE]:
-            chirp_step = CHIRP_STEP / (2 * space.spread[CURVATURE] * share**2)
-            curvature = path[CURVATURE] + steps * chirp_step / max(1 - path[SINE] ** 2, 0.05)
-            curvature = np.clip(curvature, 0, space.upper[CURVATURE])
-        sine, curvature = np.repeat(sine, curvature.size), np.tile(curvature, sine.size)
-        power = np.zeros(sine.size)
-        for receiver, spectrum in zip(space.receivers, spectra, strict=True):
-            used = _middle(receiver.n_antennas, share)
-            length_m = extra_length_m(receiver.position_m[used], sine[:, None], curvature[:, None])
-            along = length_m[sine.size // 2]
-            values = self._follow(spectrum[..., used], np.array([column]), along, squint)
-            power += _summed_power(values, _weights(length_m, receiver.array_hz(squint)))[0]
-        return np.array([sine[power.argmax()], curvature[power.argmax()], path[DELAY]])
+    def _focused(
+        self, spectra: list[Array], best: _Beam, index: int, squint: bool
+    ) -> tuple[Array, Array]:
+        """A beam's path, sharpened by ever more antennas, and its power at the nearest delays."""
+        point, share = best.subarray.points[:, index], best.subarray.share
+        while share <= 1:
+            points = self._near(point, share)
+            powers = self._powers(spectra, points, np.array([best.column]), share, squint)
+            point, share = points[:, np.sum(powers, axis=(0, 1), dtype=float).argmax()], 2 * share
+        path = np.append(point, self.delay_ns[best.column])
+        around = np.clip(best.column + np.arange(-1, 2), 0, self.delay_ns.size - 1)
+        at_delays = self.beam_powers(spectra, path, around, squint)
+        path[DELAY] += self.step_ns * vertex(at_delays.sum(axis=0))
+        return self.space.clipped(path[:, None])[:, 0], at_delays
 
+    def _near(self, point: Array, share: float) -> Array:
+        """Directions and curvatures around a beam's, finer than the middle `share` needs."""
+        space, direction = self.space, point[:-1, None]
+        steps = self._around * DIRECTION_STEP / (3 * space.spread[DIRECTION, None] * share)
+        rows = space.directions.moved(direction.repeat(steps.shape[1], axis=1), steps)
+        rows, curvature = space.directions.clipped(rows), np.zeros(1)
+        if space.has_ranges:
+            step = CHIRP_STEP / (2 * space.spread[CURVATURE] * share**2)
+            step /= max(space.directions.foreshortening(direction)[0], 0.05)
+            curvature = np.clip(point[-1] + step * np.arange(-2, 3), 0, space.upper[CURVATURE])
+        return np.vstack([rows.repeat(curvature.size, axis=1), np.tile(curvature, rows.shape[1])])
 
-@lru_cache(maxsize=8)
-def _lenses(by_sine: float, by_curvature: float, most_curved: float) -> list[_Lens]:
-    lenses: list[_Lens] = []
-    share, covered = 1.0, -1.0
-    while covered < most_curved:
-        sines = np.linspace(-1, 1, math.ceil(2 * by_sine * share / SINE_STEP) + 2)
-        step = CHIRP_STEP / (by_curvature * share**2) if most_curved else 1.0
-        chirps = step * np.arange(CHIRPS)
-        sine, chirp = np.meshgrid(sines, chirps[chirps > covered], indexing="ij")
-        cosine2 = np.maximum(1 - sine**2, 1e-9)
-        wanted = chirp - step / 2 < most_curved * cosine2
-        if wanted.any():
-            curvature = np.minimum(chirp / cosine2, most_curved)
-            lenses.append(_Lens(share, sine[wanted], curvature[wanted]))
-        covered = chirps[-1] + step / 2
-        share /= 2
-    return lenses
-
-
-@lru_cache(maxsize=32)
-def _beams(
-    shape: tuple[float, float, float], index: int, count: int, spacing_m: float, array_hz: float
-) -> Array:
-    """Beams x antennas, for one lens of one array."""
-    lens = _lenses(*shape)[index]
-    position_m = spacing_m * centred(count)[_middle(count, lens.share)]
-    length_m = extra_length_m(position_m, lens.sine[:, None], lens.curvature[:, None])
-    return _weights(length_m, array_hz)
-
-
-def _weights(length_m: Array, array_hz: float) -> Array:
-    """Beamforming weights of unit norm, with the antennas on the last axis."""
-    phase = (2 * np.pi * array_hz / SPEED_OF_LIGHT_M_S * length_m).astype(np.float32)
-    return (np.cos(phase) + 1j * np.sin(phase)) / math.sqrt(phase.shape[-1])
-
-
-def _middle(count: int, share: float) -> slice:
-    left_out = min(round(count * (1 - share) / 2), (count - 1) // 2)
-    return slice(left_out, count - left_out)
+    def _powers(
+        self, spectra: list[Array], points: Array, columns: Array, share: float, squint: bool
+    ) -> list[Array]:
+        """For each band, columns x points: the power of beams that are close together."""
+        view, powers = self.space.directions.view, []
+        direction = view.vectors(points[:-1])[0]
+        for receiver, spectrum in zip(self.space.receivers, spectra, strict=True):
+            used = middle(receiver.position_m, len(view.axes), share)
+            length_m = extra_length_m(receiver.position_m[used], direction, points[-1])
+            values = self._follow(
+                spectrum[..., used], columns, length_m[len(length_m) // 2], squint
+            )
+            powers.append(_summed_power(values, beam_weights(length_m, receiver.array_hz(squint))))
+        return powers
 
 
 def _summed_power(values: Array, beams: Array) -> Array:
     """Columns x beams, from columns x snapshots x antennas."""
     power = np.zeros((len(values), len(beams)), np.float32)
-    block = max(1, BLOCK_ENTRIES // power.size)
-    for first in range(0, values.shape[1], block):
-        formed = values[:, first : first + block].reshape(-1, values.shape[2]) @ beams.T
+    for batch in in_batches(values.shape[1], power.size, BATCH_ENTRIES):
+        formed = values[:, batch].reshape(-1, values.shape[2]) @ beams.T
         squares = np.square(formed.real) + np.square(formed.imag)
         power += squares.reshape(len(values), -1, len(beams)).sum(axis=1)
     return power
-
-
-def _vertex(power: Array) -> float:
-    """The top of a parabola through the magnitudes at -1, 0 and 1."""
-    before, peak, after = np.sqrt(power).tolist()
-    bend = 2 * peak - before - after
-    return float(np.clip((after - before) / (2 * bend), -1, 1)) if bend > 0 else 0.0

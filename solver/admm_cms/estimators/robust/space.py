@@ -1,11 +1,12 @@
-"""Where paths are looked for, and what a path must bring to be told from noise."""
-
-import math
-from functools import lru_cache
+"""Where `robust` looks for paths: in any direction, at any range, and a little past the grid."""
 
 import numpy as np
 
-from admm_cms.estimators.robust.receiver import CURVATURE, DELAY, SINE, Receiver
+from admm_cms.estimators.robust.receiver import CURVATURE, Receiver
+from admm_cms.likelihood.space import Interval, Space
+from admm_cms.likelihood.tones import cell_ns_of
+from admm_cms.model.arrays import Array
+from admm_cms.model.band import Band
 from admm_cms.model.capture import Capture
 from admm_cms.model.grid import Grid, delay_period_ns
 
@@ -18,56 +19,40 @@ RANGE_ANTENNAS = 8
 """With fewer antennas, a curved wavefront cannot be told from phase errors."""
 
 
-class Space:
-    """A capture's receivers, and the bounds of a path's sine, curvature and delay.
+class NearFieldSpace(Space):
+    """A space with a row for the wavefront's curvature, and the receivers that look into it.
 
     Attributes:
         receivers: One for each band.
-        lower: The least sine, curvature and delay.
-        upper: The greatest.
-        spread: The RMS phase of a unit step in each, in the band that resolves it best.
-        cell_ns: The finest delay resolution of any band.
+        spread: The RMS phase of a unit step in each row, in the band that resolves it best.
+        has_ranges: Whether the curvature may be other than zero.
     """
 
     def __init__(self, capture: Capture, grid: Grid) -> None:
         bands = capture.bands
-        self.cell_ns = min(1e9 / (b.subcarrier_spacing_hz * b.n_subcarriers) for b in bands)
         # The margin must not reach a delay that aliases one on the grid.
         spare_ns = -grid.delay_span_ns % max(delay_period_ns(band) for band in bands)
-        margin_ns = min(MARGIN_CELLS * self.cell_ns, spare_ns / 2)
+        margin_ns = min(MARGIN_CELLS * min(map(cell_ns_of, bands)), spare_ns / 2)
         first_ns, last_ns = grid.min_delay_ns - margin_ns, grid.max_delay_ns + margin_ns
-        self.receivers = tuple(Receiver(band, first_ns, last_ns) for band in bands)
-
-        most_curved = 0.0
-        if max(band.n_antennas for band in bands) >= RANGE_ANTENNAS:
-            length_m = max(np.ptp(receiver.position_m) for receiver in self.receivers)
-            most_curved = 1 / min(NEAREST_APERTURES * length_m, NEAREST_M)
-        self.lower = np.array([-1.0, 0.0, first_ns])
-        self.upper = np.array([1.0, most_curved, last_ns])
-        self._spreads = np.array([receiver.spread() for receiver in self.receivers])
-        self.spread = self._spreads.max(axis=0)
-
-    def level(self, false_alarm: float, n_gains: int) -> float:
-        """The log-likelihood that noise gives some path of `n_gains` gains with this chance."""
-        sides = (self.upper - self.lower) * np.sqrt(np.mean(self._spreads**2, axis=0))
-        # Curvature counts for less off broadside, and is scanned at full gain only so far.
-        depth = min(sides[CURVATURE] / 2, 3.0)
-        return _level(false_alarm, n_gains, float(sides[SINE]), float(sides[DELAY]), float(depth))
+        super().__init__(capture, first_ns, last_ns, [_curvatures(bands)])
+        view = self.directions.view
+        self.receivers = tuple(Receiver(band, view, first_ns, last_ns) for band in bands)
+        self.spread = self.spreads.max(axis=0)
+        self.has_ranges = bool(self.upper[CURVATURE])
 
 
-@lru_cache(maxsize=256)
-def _level(false_alarm: float, n_gains: int, width: float, height: float, depth: float) -> float:
-    """Count a chi-squared field's peaks by its expected Euler characteristic (Worsley, 1994)."""
-    from scipy.optimize import brentq  # Slow to import.
-    from scipy.special import gammaincc
+def _curvatures(bands: tuple[Band, ...]) -> Interval:
+    most_curved = 0.0
+    if max(len(band.present_m) for band in bands) >= RANGE_ANTENNAS:
+        length_m = 2 * max(np.linalg.norm(band.present_m, axis=1).max() for band in bands)
+        most_curved = 1 / min(NEAREST_APERTURES * length_m, NEAREST_M)
+    spreads = np.array([2 * np.pi / b.wavelength_m * _bulge_m2(b.present_m) for b in bands])
+    # Curvature counts for less off broadside, and is scanned at full gain only so far.
+    side = min(most_curved * np.sqrt(np.mean(spreads**2)) / 2, 3.0)
+    return Interval(0.0, most_curved, spreads, side)
 
-    def excess(level: float) -> float:
-        density = math.exp((n_gains - 1) * math.log(level) - level - math.lgamma(n_gains))
-        edges = (width + height) * density * math.sqrt(level / math.pi)
-        area = width * height * density * (2 * level - 2 * n_gains + 1) / (2 * math.pi)
-        layers = 1 + depth * (level - n_gains + 1) / math.sqrt(math.pi * level)
-        peaks = (float(gammaincc(n_gains, level)) + edges + area) * layers
-        return peaks + math.log1p(-false_alarm)
 
-    lowest = float(n_gains)
-    return lowest if excess(lowest) <= 0 else float(brentq(excess, lowest, 3 * lowest + 1000))
+def _bulge_m2(position_m: Array) -> float:
+    """The RMS extra length of a unit of curvature, for a wave along the axis where it is most."""
+    squares = position_m**2
+    return float((squares.sum(axis=1, keepdims=True) - squares).std(axis=0).max() / 2)

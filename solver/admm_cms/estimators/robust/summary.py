@@ -1,14 +1,15 @@
 """From the chosen model to an `Estimate`: units, standard deviations, and the model in words."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from admm_cms.estimators.robust.calibration import doubtful_calibration
-from admm_cms.estimators.robust.fit import Fit
+from admm_cms.estimators.robust.hypothesis import Hypothesis
 from admm_cms.estimators.robust.pursuit import Pursuit
-from admm_cms.estimators.robust.receiver import CURVATURE, DELAY, SINE
-from admm_cms.estimators.robust.snapshots import Timing
+from admm_cms.estimators.robust.receiver import CURVATURE, DELAY, DIRECTION
+from admm_cms.estimators.robust.timing import Timing
 from admm_cms.model.arrays import Array
 from admm_cms.model.estimate import Estimate
 from admm_cms.model.grid import Grid
@@ -28,8 +29,9 @@ def summarise(
     fit = found.fit
     amplitude = np.array([np.linalg.norm(band.gain, axis=1) for band in fit.bands])
     strength = scales / scales.max() @ amplitude
-    sine, curvature, delay_ns = fit.paths
-    sine_std, curvature_std, delay_std_ns = np.sqrt(_variances(found, timings[0]))
+    curvature, delay_ns = fit.paths[CURVATURE], fit.paths[DELAY]
+    covariance = _covariances(found, timings[0])
+    curvature_std, delay_std_ns = np.sqrt(np.abs(covariance.diagonal(0, 1, 2).T[CURVATURE:]))
 
     slack_ns = fit.space.cell_ns
     inside = (grid.min_delay_ns - slack_ns <= delay_ns) & (delay_ns <= grid.max_delay_ns + slack_ns)
@@ -38,51 +40,52 @@ def summarise(
 
     curved = curvature > RANGE_SIGMAS * curvature_std
     range_m = np.divide(1, curvature, out=np.full(fit.n_paths, np.inf), where=curved)
-    range_std_m = np.where(curved, curvature_std, 1) * range_m**2
-    # Half the width of the interval in angle, which stays finite at endfire.
-    upper, lower = np.arcsin(np.clip([sine + sine_std, sine - sine_std], -1, 1))
-    angle_std_deg = np.degrees(upper - lower) / 2
+    columns = fit.space.columns(fit.paths) | {
+        "strength": strength,
+        "range_m": range_m,
+        "range_std_m": np.where(curved, curvature_std, 1) * range_m**2,
+        "delay_std_ns": delay_std_ns,
+    }
+    of_direction = covariance[:, DIRECTION, DIRECTION]
+    columns |= fit.space.directions.deviations(fit.paths[DIRECTION], of_direction)
+    of_kept: dict[str, Any] = {name: values[kept] for name, values in columns.items()}
 
     words = _describe(fit, bool(curved[kept].any()), timings)
     if left_out:
         words.append(f"paths left out beyond the grid's delays: {left_out}")
     return Estimate(
-        np.degrees(np.arcsin(sine[kept])),
-        delay_ns[kept],
-        strength[kept],
+        **of_kept,
         iterations=found.rounds,
         converged=found.converged,
-        range_m=range_m[kept],
-        angle_std_deg=angle_std_deg[kept],
-        delay_std_ns=delay_std_ns[kept],
-        range_std_m=range_std_m[kept],
         model="; ".join(words),
         beam_squint=fit.squint,
         timing_offset_ns=_offsets(fit, timings),
     )
 
 
-def _variances(found: Pursuit, timing: Timing | None) -> Array:
-    """3 x paths, with the doubt about squint and about the first snapshot's timing."""
+def _covariances(found: Pursuit, timing: Timing | None) -> Array:
+    """Paths x rows x rows, with the doubt about squint and about the first snapshot's timing."""
     fit, rival = found.fit, found.squint_rival
-    if not fit.n_paths:
-        return np.zeros((3, 0))
-    variance = np.abs(
-        _doubting_few_antennas(fit).covariance().diagonal()[: 3 * fit.n_paths]
-    ).reshape(3, -1)
+    size, count = fit.paths.shape
+    if not count:
+        return np.zeros((0, size, size))
+    whole = _doubting_few_antennas(fit).covariance()[: size * count, : size * count]
+    covariance = whole.reshape(size, count, size, count).diagonal(0, 1, 3).T.copy()
     rival_chance = 1 / (1 + np.exp(np.clip(rival.cost - fit.cost, 0, 700)))
-    shift = np.abs(rival.paths[SINE]) - np.abs(fit.paths[SINE])
-    variance[SINE] += rival_chance * shift**2
-    if not fit.space.upper[CURVATURE]:
-        variance[CURVATURE] = np.inf
+    shift = np.abs(rival.paths[DIRECTION]) - np.abs(fit.paths[DIRECTION])
+    for row, values in enumerate(shift):
+        covariance[:, row, row] += rival_chance * values**2
+    if not fit.space.has_ranges:
+        covariance[:, CURVATURE, CURVATURE] = np.inf
     if timing is not None:
-        variance[DELAY] += timing.variance_ns2[np.isfinite(timing.variance_ns2).argmax()]
-    return variance
+        first = np.isfinite(timing.variance_ns2).argmax()
+        covariance[:, DELAY, DELAY] += timing.variance_ns2[first]
+    return covariance
 
 
-def _doubting_few_antennas(fit: Fit) -> Fit:
+def _doubting_few_antennas(fit: Hypothesis) -> Hypothesis:
     """The fit with all the antenna errors that a small array may hide."""
-    n_taken = 3 if fit.space.upper[CURVATURE] else 2  # A path's phase, its angle and its range.
+    n_taken = 1 + fit.space.directions.size + fit.space.has_ranges
     calibrations = []
     for band in fit.bands:
         calibration = band.calibration
@@ -96,7 +99,7 @@ def _doubting_few_antennas(fit: Fit) -> Fit:
     return replace(fit, calibrations=tuple(calibrations))
 
 
-def _offsets(fit: Fit, timings: list[Timing | None]) -> Array:
+def _offsets(fit: Hypothesis, timings: list[Timing | None]) -> Array:
     """One for each band, or bands x snapshots if those differ. Missing snapshots get the band's."""
     count = max((timing.offset_ns.size for timing in timings if timing is not None), default=0)
     if not count:
@@ -108,7 +111,7 @@ def _offsets(fit: Fit, timings: list[Timing | None]) -> Array:
     return offset_ns
 
 
-def _describe(fit: Fit, curved: bool, timings: list[Timing | None]) -> list[str]:
+def _describe(fit: Hypothesis, curved: bool, timings: list[Timing | None]) -> list[str]:
     words = ["spherical waves" if curved else "plane waves"]
     if fit.squint:
         words.append("beam squint")

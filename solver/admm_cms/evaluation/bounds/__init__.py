@@ -4,16 +4,20 @@ from functools import reduce
 
 import numpy as np
 
-from admm_cms.evaluation.bounds.information import BandInformation, band_information
+from admm_cms.evaluation.bounds.information import band_information, unknowns
+from admm_cms.likelihood.gains import with_band_offsets
 from admm_cms.model.arrays import Array
 from admm_cms.model.capture import Capture
 from admm_cms.model.channel import Channel
 from admm_cms.model.errors import require
+from admm_cms.model.parameters import ANGLE, DELAY, parameters_of
 
 ROUNDING = 1e-11
 """Information below this share of a parameter's own is taken as none."""
 MERGED = 1e6
 """A path counts as merged with others once they inflate its gain's variance this much."""
+BOUNDLESS = 1e9
+"""An angle's deviation past this many radians comes from a slope that is zero but for rounding."""
 
 
 def cramer_rao_bound(capture: Capture, truth: Channel) -> tuple[Array, Array]:
@@ -22,7 +26,8 @@ def cramer_rao_bound(capture: Capture, truth: Channel) -> tuple[Array, Array]:
     All paths are unknown together, and so is each one's complex gain in each band and snapshot.
     The bound follows what was simulated: unknown ranges, beam squint, unknown timing offsets
     against the capture's first band, and dense multipath as coloured noise of known covariance.
-    It leaves out the antennas' errors and a user's own impairments. See S. M. Kay, "Fundamentals
+    Elevations are unknown where the array sees them, and absent antennas are left out. So are the
+    antennas' errors and a user's own impairments. See S. M. Kay, "Fundamentals
     of Statistical Signal Processing: Estimation Theory", 1993, chapter 15.
 
     Args:
@@ -34,49 +39,35 @@ def cramer_rao_bound(capture: Capture, truth: Channel) -> tuple[Array, Array]:
         The deviations in degrees and in nanoseconds, each with one entry per path. What cannot be
         identified gets infinity.
     """
-    angle_deg, delay_ns, _ = path_bounds(capture, truth)
-    return angle_deg, delay_ns
+    deviations = path_bounds(capture, truth)
+    return deviations[ANGLE.name], deviations[DELAY.name]
 
 
-def path_bounds(capture: Capture, truth: Channel) -> tuple[Array, Array, Array]:
-    """`cramer_rao_bound`, and the least deviation in range, in metres: NaN for plane waves."""
+def path_bounds(capture: Capture, truth: Channel) -> dict[str, Array]:
+    """`cramer_rao_bound` for every parameter that the truth has or the capture shows, by name."""
     require(all(band.noise_var for band in capture.bands), "the bound needs a positive noise_var")
-    count = truth.angle_deg.size
+    count = truth.delay_ns.size
+    bounds = {p.name: np.full(count, np.inf) for p in (*parameters_of(truth), *capture.parameters)}
     if not count:
-        return np.empty(0), np.empty(0), np.empty(0)
+        return bounds
+    truth = truth.as_seen(capture.view)
     bands = [
         band_information(band, truth, row)
         for band, row in zip(capture.bands, truth.rows(capture), strict=True)
     ]
-    fisher = reduce(np.add, [band.fisher for band in bands])
-    alone = reduce(np.add, [band.alone for band in bands])
-    inflation = reduce(np.minimum, [band.inflation for band in bands])
-    n_parameters = alone.size
-    if any(reception.timing_offset_ns for reception in truth.reception):
-        fisher, alone = _with_offsets(fisher, alone, bands[1:], slice(count, 2 * count))
-    deviation = _deviations(fisher, alone)[:n_parameters].reshape(-1, count)
+    size = bands[0].alone.size
+    has_offsets = any(reception.timing_offset_ns for reception in truth.reception)
+    # The first band's clock is the reference.
+    free = np.r_[:size, size + 1 : size + len(bands)] if has_offsets else np.arange(size)
+    fisher = with_band_offsets([band.fisher for band in bands], count)[free][:, free]
+    alone = with_band_offsets([band.alone for band in bands], count)[free]
+    deviation = _deviations(fisher, alone)[:size].reshape(-1, count)
     # The bound grows without limit as two paths merge, but their Fisher matrix does not show it.
-    deviation[:, inflation > MERGED] = np.inf
-
-    cosine = np.cos(np.radians(truth.angle_deg))
-    angle_deg = np.where(cosine > 1e-12, np.degrees(deviation[0] / cosine), np.inf)
-    if truth.range_m is None:
-        return angle_deg, deviation[1], np.full(count, np.nan)
-    return angle_deg, deviation[1], deviation[2] * truth.range_m**2
-
-
-def _with_offsets(
-    fisher: Array, alone: Array, bands: list[BandInformation], delays: slice
-) -> tuple[Array, Array]:
-    """Append a timing offset for each of these bands. It moves all of the band's delays."""
-    size = alone.size
-    fisher, alone = np.pad(fisher, (0, len(bands))), np.pad(alone, (0, len(bands)))
-    for index, band in enumerate(bands, size):
-        coupling = band.fisher[delays].sum(axis=0)
-        fisher[index, :size] = fisher[:size, index] = coupling
-        fisher[index, index] = coupling[delays].sum()
-        alone[index] = band.alone[delays].sum()
-    return fisher, alone
+    deviation[:, reduce(np.minimum, [band.inflation for band in bands]) > MERGED] = np.inf
+    for (parameter, unit), values in zip(unknowns(truth).items(), deviation, strict=True):
+        is_boundless = values > BOUNDLESS if parameter.unit == ANGLE.unit else False
+        bounds[parameter.name] = np.where(is_boundless, np.inf, values * unit)
+    return bounds
 
 
 def _deviations(fisher: Array, alone: Array) -> Array:

@@ -6,11 +6,11 @@ import numpy as np
 
 from admm_cms.evaluation.diagnostics.lobes import ALIKE, likeness, places_of
 from admm_cms.evaluation.diagnostics.spectrum import spectrum
+from admm_cms.likelihood.fitting import Rebuilt, fit_paths
 from admm_cms.model.arrays import Array
 from admm_cms.model.capture import Capture
 from admm_cms.model.directions import unit_vectors
 from admm_cms.model.estimate import Estimate
-from admm_cms.model.fitting import BandFit, fit_paths
 from admm_cms.model.grid import Grid
 
 MOST_PATHS = 128
@@ -55,12 +55,12 @@ def misfit(capture: Capture, grid: Grid, estimate: Estimate) -> list[str]:
     return [text + _ADVICE if estimate.model is None else text]
 
 
-def _energies(fits: list[BandFit]) -> Array:
+def _energies(fits: list[Rebuilt]) -> Array:
     """Paths x paths: real inner products of the fitted paths, over all bands and snapshots."""
     return np.sum([(fit.gram * (fit.gains.conj().T @ fit.gains)).real for fit in fits], axis=0)
 
 
-def _cancelling(paths: Estimate, fits: list[BandFit]) -> str | None:
+def _cancelling(paths: Estimate, fits: list[Rebuilt]) -> str | None:
     energies = _energies(fits)
     own = energies.diagonal()
     apart = own[:, None] + own
@@ -75,7 +75,7 @@ def _cancelling(paths: Estimate, fits: list[BandFit]) -> str | None:
     return None
 
 
-def _split(capture: Capture, paths: Estimate, fits: list[BandFit]) -> str | None:
+def _split(capture: Capture, paths: Estimate, fits: list[Rebuilt]) -> str | None:
     """Antenna errors spread a path over angles, snapshots' clocks over delays, and squint both."""
     in_angle, in_delay = _cells_apart(capture, paths)
     own = _energies(fits).diagonal()
@@ -128,7 +128,7 @@ def _near_endfire(capture: Capture, paths: Estimate) -> str | None:
     return f"the path at {_place(paths, int(could_flip.argmax()))} may come from the other endfire"
 
 
-def _apart_by_band(capture: Capture, paths: Estimate, fits: list[BandFit]) -> str | None:
+def _apart_by_band(capture: Capture, paths: Estimate, fits: list[Rebuilt]) -> str | None:
     """A path shows twice, in one band each, if the bands' clocks or their spacings are wrong."""
     if len(fits) < 2 or len(paths) < 2:
         return None
@@ -179,7 +179,7 @@ def _off_the_grid(capture: Capture, grid: Grid, paths: Estimate) -> Estimate:
     return moved(step)
 
 
-def _leftover(capture: Capture, grid: Grid, fits: list[BandFit], floor: float) -> str | None:
+def _leftover(capture: Capture, grid: Grid, fits: list[Rebuilt], floor: float) -> str | None:
     """The highest peak that the paths leave within the grid's delays, if it matters."""
     found = []
     for band, fit in zip(capture.bands, fits, strict=True):

@@ -5,12 +5,12 @@ from functools import lru_cache
 import numpy as np
 
 from admm_cms.evaluation.metrics.base import Metric, Quantity, Trial
+from admm_cms.likelihood.fitting import rebuild
 from admm_cms.model.arrays import Array
 from admm_cms.model.capture import Capture
 from admm_cms.model.channel import Channel
 from admm_cms.model.errors import InputError
 from admm_cms.model.estimate import Estimate
-from admm_cms.model.fitting import rebuild
 
 MOST_PATHS = 64
 """A sweep fits this many of the strongest paths, or twice its targets. Noise has thousands."""

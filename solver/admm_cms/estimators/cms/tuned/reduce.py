@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from admm_cms.estimators import tones
 from admm_cms.estimators.cms.problem import Term
+from admm_cms.likelihood import tones
 from admm_cms.model.arrays import Array, centred
 from admm_cms.model.band import Band
 from admm_cms.model.grid import Grid
@@ -81,9 +81,8 @@ class _Tones(NamedTuple):
 
     @classmethod
     def of(cls, band: Band, grid: Grid, cutoff: float) -> "_Tones":
-        window = tones.tone_basis(band, grid)
-        usable = window.vectors is not None and cutoff > 100 * tones.TOLERANCE
-        return cls(window.moduli.tobytes(), band.subcarrier_spacing_hz, window if usable else None)
+        window = tones.lossless_basis(band, grid) if cutoff > 1e-6 else None
+        return cls(np.abs(band.unit_pilots).round(12).tobytes(), band.subcarrier_spacing_hz, window)
 
 
 @lru_cache(maxsize=8)
@@ -98,12 +97,12 @@ def _angle_side(n_antennas: int, spacing_wavelengths: float, grid: Grid, cutoff:
 def _delay_side(comb: _Tones, grid: Grid, cutoff: float) -> Side:
     moduli, n_delays = np.frombuffer(comb.moduli), grid.delay_ns.size
     offset_ns = centred(n_delays)[n_delays // 2 :] * grid.delay_step_ns
-    steering = moduli[:, None] * tones.centred_steering(moduli.size, comb.spacing_hz, offset_ns)
+    steering = moduli[:, None] * tones.centred_factor(moduli.size, comb.spacing_hz, offset_ns).T
     symmetric = bool(np.abs(moduli - moduli[::-1]).max() <= cutoff / 10)
-    if comb.window is None or comb.window.vectors is None:
+    if comb.window is None:
         return _side(steering, n_delays, cutoff, symmetric)
     middle_ns = np.array([(comb.window.first_ns + comb.window.last_ns) / 2])
-    turn = tones.centred_steering(moduli.size, comb.spacing_hz, -middle_ns)
+    turn = tones.centred_factor(moduli.size, comb.spacing_hz, middle_ns).T
     return _side(steering, n_delays, cutoff, symmetric, span=(turn * comb.window.vectors).real)
 
 

@@ -11,8 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from admm_cms.estimators.parts.comb import Comb
-from admm_cms.estimators.parts.measurement import NOISE_FLOOR, Measurement, chunks
+from admm_cms.estimators.subspace.comb import Comb
+from admm_cms.likelihood.measurement import Measurement
+from admm_cms.likelihood.noise import NOISE_FLOOR
+from admm_cms.likelihood.snapshots import in_batches
 from admm_cms.model.arrays import Array
 from admm_cms.model.errors import require, require_range
 
@@ -84,7 +86,8 @@ class Smoothed:
         antennas, tones = self.shape
         _, n_antennas, n_tones = self.comb.y.shape
         padded = (fft.next_fast_len(n_antennas), fft.next_fast_len(n_tones))
-        spectra = [fft.fft2(y, padded) for y in chunks(self.comb.y, padded[0] * padded[1])]
+        batches = in_batches(len(self.comb.y), padded[0] * padded[1])
+        spectra = [fft.fft2(self.comb.y[batch], padded) for batch in batches]
 
         def multiply(real: Array) -> Array:
             response = fft.fft2(from_real(real).reshape(self.shape), padded).conj()
@@ -130,7 +133,8 @@ class Smoothed:
         antennas, tones = self.shape
         n_shifts = self.comb.y.shape[1] - antennas + 1
         total = np.zeros((self.size, self.size), complex)
-        for y in chunks(self.comb.y, self.comb.y[0].size * tones, at_once=2**20):
+        for batch in in_batches(len(self.comb.y), self.comb.y[0].size * tones, at_once=2**20):
+            y = self.comb.y[batch]
             # Tones of the subarray x antennas x (snapshots and shifts over the tones).
             hankel = sliding_window_view(y, tones, axis=2).transpose(3, 1, 0, 2)
             hankel = hankel.reshape(tones, y.shape[1], -1)

@@ -10,14 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from admm_cms.estimators.parts.comb import Comb
-from admm_cms.estimators.parts.measurement import Measurement
-from admm_cms.estimators.parts.search import climb, lattice_peaks, split_peaks
-from admm_cms.estimators.parts.selection import select_paths
-from admm_cms.estimators.parts.smoothing import Subspaces
+from admm_cms.estimators.subspace.comb import Comb
+from admm_cms.estimators.subspace.smoothing import Subspaces
+from admm_cms.estimators.surfaces import climb, lattice_peaks, split_peaks
+from admm_cms.likelihood.measurement import Measurement
+from admm_cms.likelihood.selection import select_paths
 from admm_cms.model.arrays import Array
 from admm_cms.model.estimate import Estimate
 from admm_cms.model.grid import Grid, drawable
+from admm_cms.model.response import tone_factor
 
 
 class QuadraticForm(NamedTuple):
@@ -32,8 +33,8 @@ class QuadraticForm(NamedTuple):
         n_antennas, n_tones = (np.array(self.lags.shape) + 1) // 2
         # Opposite lags are conjugates, so those that are negative in antennas need no term.
         half = self.lags[n_antennas - 1 :] * np.where(np.arange(n_antennas), 2, 1)[:, None]
-        angle = _powers(self.comb.cycles[0] * sines, n_antennas)
-        delay = _powers(self.comb.cycles[1] * (delay_ns - self.comb.origin[1]), n_tones)
+        angle = tone_factor(0, 1e9 * self.comb.cycles[0], n_antennas, -sines)
+        delay = tone_factor(0, 1e9 * self.comb.cycles[1], n_tones, self.comb.origin[1] - delay_ns)
         delay = np.concatenate([delay[..., :0:-1].conj(), delay], axis=-1)
         mean = self.lags[n_antennas - 1, n_tones - 1].real
         return np.maximum((angle @ (half @ delay.mT)).real / mean, 1e-14)
@@ -47,20 +48,19 @@ def paths_at_peaks(
     subspaces: Subspaces,
 ) -> Estimate:
     """The peaks of the joint spectrum that pass the test of `select_paths`, and its profile."""
-    surface, window = partial(_depth, forms), measurement.window
+    surface, space = partial(_depth, forms), measurement.space
     order, most = subspaces.order, subspaces.most_paths
-    peaks = lattice_peaks(surface, window, 2 * most + 4)
-    peaks, _ = climb(surface, window, split_peaks(surface, window, peaks))
+    peaks = lattice_peaks(surface, space, 2 * most + 4)
+    peaks, _ = climb(surface, space, split_peaks(surface, space, peaks))
     fit = select_paths(measurement, peaks, level, order, most)
     if len(forms) > 1:
         # A null's depth is a noisy measure of its band's SNR. The fitted gains give a better one.
-        weights = measurement.weights(fit.left, fit.count)
-        snr = weights * np.transpose([(np.abs(gain) ** 2).sum(axis=1) for gain in fit.gain])
+        snr = fit.weight * fit.path_energy.T
         peaks = fit.position
         for path, shares in enumerate(snr):
             weighted = partial(_weighted_depth, forms, shares)
-            peaks = np.hstack([peaks, climb(weighted, window, fit.position[:, [path]])[0]])
-        fit = select_paths(measurement, peaks, level, min(order, fit.count), fit.count)
+            peaks = np.hstack([peaks, climb(weighted, space, fit.position[:, [path]])[0]])
+        fit = select_paths(measurement, peaks, level, min(order, fit.n_paths), fit.n_paths)
     profile = None
     if drawable(measurement.capture, grid) == grid:
         depth = surface(np.sin(np.radians(grid.angle_deg))[None], grid.delay_ns[None])[0]
@@ -82,10 +82,3 @@ def _weighted_depth(
 ) -> Array:
     """Minus a weighted sum of the bands' forms."""
     return -np.tensordot(shares, [form(sines, delay_ns) for form in forms], axes=1)
-
-
-def _powers(cycles: Array, count: int) -> Array:
-    """Conjugate steering vectors of `count` elements, along a new last axis."""
-    factors = np.repeat(np.exp(2j * np.pi * cycles)[..., None], count, axis=-1)
-    factors[..., 0] = 1
-    return factors.cumprod(axis=-1)

@@ -1,4 +1,4 @@
-"""Many snapshots: their timing offsets, and the few mixes of them that hold the paths."""
+"""The timing offsets of a band's snapshots against each other."""
 
 import math
 from typing import NamedTuple
@@ -6,61 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from admm_cms.estimators.robust.band_fit import BandFit
-from admm_cms.estimators.robust.window import phasors
+from admm_cms.likelihood.snapshots import in_batches
 from admm_cms.model.arrays import Array
+from admm_cms.model.response import phasor
 
-MOST_MIXES = 16
-KRYLOV_BLOCKS = 4
-CLEAR = 3.0
-"""A mix is kept if its signal is this many times what random matrix theory can just detect."""
 PADDING = 4
 NEWTON_STEPS = 4
 SAMPLED_SNAPSHOTS = 32
 BLOCK_ENTRIES = 2**21
-
-
-def strongest_mixes(y: Array) -> Array:
-    """The mixes of snapshots that stand clear of the noise, or all snapshots if none does.
-
-    Every mix holds the same paths. What the snapshots repeat, such as a still scene's dense
-    multipath, then counts once and not as fresh evidence in each.
-    """
-    rows = y.reshape(len(y), -1)
-    count, size = rows.shape
-    if count == 1:
-        return y
-    mixes = _leading_span(rows)
-    components = mixes.conj().T @ rows
-    power, turn = np.linalg.eigh(components @ components.conj().T)
-    power, turn = power[::-1][:MOST_MIXES], turn[:, ::-1][:, :MOST_MIXES]
-    components = turn.conj().T @ components
-
-    energy = np.vdot(rows, rows).real
-    kept, noise_var = 0, 0.0
-    for rank in range(1, min(power.size, min(count, size) - 1) + 1):
-        rest = max(energy - power[:rank].sum(), 1e-12 * energy) / ((count - rank) * (size - rank))
-        if power[rank - 1] > rest * (count + size + CLEAR * math.sqrt(count * size)):
-            kept, noise_var = rank, rest
-    if not kept:
-        return y
-    # Choosing a mix by its power favours its noise, the more so the weaker it is.
-    evened = np.sqrt(1 - count * noise_var / power[:kept])
-    return (evened[:, None] * components[:kept]).reshape(kept, *y.shape[1:])
-
-
-def _leading_span(rows: Array) -> Array:
-    """Snapshots x mixes, orthonormal, that span the strongest mixes, in time linear in the rows.
-
-    This is a block Krylov space (Musco and Musco, NeurIPS 2015).
-    """
-    if len(rows) <= MOST_MIXES * KRYLOV_BLOCKS:
-        return np.eye(len(rows))
-    start = np.random.default_rng(0).standard_normal((rows.shape[1], MOST_MIXES))
-    blocks = [np.linalg.qr(rows @ start).Q]
-    for _ in range(KRYLOV_BLOCKS - 1):
-        shapes = (blocks[-1].conj().T @ rows).conj().T
-        blocks.append(np.linalg.qr(rows @ shapes).Q)
-    return np.linalg.qr(np.hstack(blocks)).Q
 
 
 class Timing(NamedTuple):
@@ -96,14 +49,14 @@ def time_snapshots(y: Array, band: BandFit, span_ns: float, level: float) -> Tim
         level: The log-likelihood at which the paths count as seen in a snapshot.
     """
     receiver = band.observation.receiver
-    atoms = np.array([receiver.on_tones(path, band.squint) for path in band.paths.T])
+    atoms = receiver.on_tones(band.paths, band.squint)
     if band.calibration is not None:
         atoms *= band.calibration.gains()[:, None]
     # An orthonormal basis of the paths stays one when all of them are delayed alike.
     flat = np.linalg.qr(atoms.reshape(len(atoms), -1).T).Q.T
     basis = flat.reshape(-1, *atoms.shape[1:])
     n_tones = y.shape[2]
-    lag_ns = 1e9 * np.fft.fftfreq(PADDING * n_tones, receiver.tone_spacing_hz)
+    lag_ns = 1e9 * np.fft.fftfreq(PADDING * n_tones, receiver.band.subcarrier_spacing_hz)
     # Among equal peaks, as a comb of pilots gives, the least shift wins.
     allowed = (np.abs(lag_ns) <= span_ns) * (1 - 1e-6 * np.abs(lag_ns) / span_ns)
     rate = 2e-9 * np.pi * receiver.tone_hz
@@ -111,17 +64,16 @@ def time_snapshots(y: Array, band: BandFit, span_ns: float, level: float) -> Tim
     slopes = (basis * rate).reshape(flat.shape)
     slopes -= (slopes @ flat.conj().T) @ flat
     stiffness = slopes.conj() @ slopes.T
-    n_samples = y.shape[1] * np.count_nonzero(receiver.moduli)
+    n_samples = y.shape[1] * np.count_nonzero(receiver.band.pilots)
 
     offsets, variances, inflation = [], [], 1.0
-    block = max(1, BLOCK_ENTRIES // (len(basis) * lag_ns.size))
-    for first in range(0, len(y), block):
-        part = y[first : first + block]
+    for batch in in_batches(len(y), len(basis) * lag_ns.size, BLOCK_ENTRIES):
+        part = y[batch]
         matched = (part.transpose(2, 0, 1) @ basis.conj().T).transpose(1, 2, 0)
         profile = np.sum(np.abs(np.fft.ifft(matched, lag_ns.size)) ** 2, axis=1)
         offset_ns = lag_ns[(profile * allowed).argmax(axis=1)]
         for _ in range(NEWTON_STEPS):
-            shifted = matched * phasors(-offset_ns, receiver.tone_hz)[:, None]
+            shifted = matched * phasor(receiver.tone_hz, -offset_ns[:, None, None])
             gain = shifted.sum(axis=2)
             slope = -np.vecdot(gain, shifted @ rate).imag
             bend = np.vecdot(gain, gain @ stiffness.T).real + 1e-300
@@ -130,9 +82,9 @@ def time_snapshots(y: Array, band: BandFit, span_ns: float, level: float) -> Tim
         energy = np.vecdot(part, part).real.sum(axis=1)
         noise_var = np.maximum(energy - explained, 1e-9 * energy) / max(n_samples - len(basis), 1)
         seen = explained > (level + len(basis)) * noise_var
-        if not first:
+        if not batch.start:
             some = slice(SAMPLED_SNAPSHOTS)
-            aligned = part[some] * phasors(-offset_ns[some], receiver.tone_hz)[:, None]
+            aligned = part[some] * phasor(receiver.tone_hz, -offset_ns[some, None, None])
             inflation = _inflation(aligned, gain[some] @ flat, gain[some] @ slopes)
         offsets.append(offset_ns)
         variances.append(np.where(seen, inflation * noise_var / (2 * bend), np.inf))

@@ -2,15 +2,16 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from admm_cms.estimators.robust.band_fit import PLAIN_SNR, BandFit, Observation
 from admm_cms.estimators.robust.calibration import Calibration, fit_calibration
-from admm_cms.estimators.robust.noise import fit_colour
+from admm_cms.estimators.robust.colour import fit_colour
 from admm_cms.estimators.robust.receiver import DELAY
-from admm_cms.estimators.robust.space import Space
+from admm_cms.estimators.robust.space import NearFieldSpace
+from admm_cms.likelihood.gains import with_band_offsets
+from admm_cms.likelihood.newton import Schedule, Step, descend, newton_step
 from admm_cms.model.arrays import Array
 
 SQUINT_PRICE = 2.0
@@ -23,15 +24,8 @@ ROUGHLY = 0.7
 TUNING_ROUNDS = 4
 
 
-class Step(NamedTuple):
-    """A change of all sines, curvatures, delays and offsets, and the log-likelihood it promises."""
-
-    change: Array
-    promise: float
-
-
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Hypothesis:
     """One hypothesis about a capture. Everything that follows from it is computed when first used.
 
     Attributes:
@@ -39,12 +33,12 @@ class Fit:
         level: The log-likelihood that a path must bring.
         observations: Each band's data and colour of noise.
         calibrations: Each band's antenna errors, or `None`.
-        paths: 3 x paths: sines, curvatures, and delays in the first band.
+        paths: Rows x paths: directions, curvatures, and delays in the first band.
         offset_ns: What each band adds to the delays. If all are zero, they are not fitted.
         squint: Whether the array's response changes over each band.
     """
 
-    space: Space
+    space: NearFieldSpace
     level: float
     observations: tuple[Observation, ...]
     calibrations: tuple[Calibration | None, ...]
@@ -99,56 +93,47 @@ class Fit:
     @cached_property
     def _equations(self) -> tuple[Array, Array]:
         """The Fisher matrix and the gradient, over the paths' rows and then every band's offset."""
-        size = 3 * self.n_paths
-        fisher = np.zeros((size + len(self.bands),) * 2)
-        ascent = np.zeros(len(fisher))
-        delays = slice(DELAY * self.n_paths, size)
-        for k, band in enumerate(self.bands):
-            own = band.quadratic
-            with_offset = own.fisher[delays].sum(axis=0)
-            fisher[:size, :size] += own.fisher
-            fisher[size + k, :size] = fisher[:size, size + k] = with_offset
-            fisher[size + k, size + k] = with_offset[delays].sum()
-            ascent[:size] += own.ascent
-            ascent[size + k] = own.ascent[delays].sum()
+        fisher = with_band_offsets([band.quadratic.fisher for band in self.bands], self.n_paths)
+        ascent = with_band_offsets([band.quadratic.ascent for band in self.bands], self.n_paths)
         # No parameter is less certain than its bounds are wide.
         width = np.maximum(self.space.upper - self.space.lower, 1e-9)
         fisher[np.diag_indices_from(fisher)] += self._per_parameter(1 / width**2)
         return fisher, ascent
 
     def _per_parameter(self, values: Array) -> Array:
-        """A value for sines, curvatures and delays, spread over all parameters."""
-        return values.repeat([self.n_paths, self.n_paths, self.n_paths + len(self.bands)])
+        """A value for each row, spread over all parameters."""
+        return values.repeat([self.n_paths] * (values.size - 1) + [self.n_paths + len(self.bands)])
 
     def step(self, damping: float = 0.0, *, free_offsets: bool = False) -> Step:
-        """The Gauss-Newton step of the parameters that are not held at a bound."""
+        """The Gauss-Newton step of the paths and offsets that are not held at a bound."""
         fisher, ascent = self._equations
-        size = 3 * self.n_paths
-        rising = ascent[:size].reshape(3, -1) > 0
+        size = self.paths.size
+        rising = ascent[:size].reshape(self.paths.shape) > 0
         held_low = (self.paths <= self.space.lower[:, None]) & ~rising
         held_high = (self.paths >= self.space.upper[:, None]) & rising
         moving = np.concatenate([~(held_low | held_high).ravel(), self.offset_ns != 0])
         if free_offsets:
             moving[size + 1 :] = True
-        system = fisher[moving][:, moving]
-        system[np.diag_indices_from(system)] *= 1 + 1e-10 + damping
+        step = newton_step(fisher[moving][:, moving], ascent[moving], damping + 1e-10)
         change = np.zeros(ascent.size)
-        change[moving] = np.linalg.solve(system, ascent[moving])
-        promise = abs(float(change @ ascent)) / 2
-        return Step(change, promise + sum(band.quadratic.error_promise for band in self.bands))
+        change[moving] = step.change
+        promise = step.promise + sum(band.quadratic.error_promise for band in self.bands)
+        return Step(change, promise, damping)
 
-    def moved(self, change: Array, share: float = 1.0) -> "Fit":
-        """The fit after a share of a step, kept within the main lobe and the bounds."""
-        size = 3 * self.n_paths
-        share /= max(1.0, np.abs(change * self._per_parameter(self.space.spread)).max())
-        paths = self.paths + share * change[:size].reshape(3, -1)
-        paths = np.clip(paths, self.space.lower[:, None], self.space.upper[:, None])
+    def moved(self, step: Step) -> "Hypothesis":
+        """The fit after a step, which its damping, the main lobe and the bounds may shorten."""
+        change, size = step.change, self.paths.size
+        turn = np.abs(change * self._per_parameter(self.space.spread)).max()
+        share = 1 / (1 + step.damping) / max(1.0, turn)
+        taken = share * change[:size].reshape(self.paths.shape)
+        unbounded = self.space.moved(self.paths, taken)
+        paths = self.space.clipped(unbounded)
         offset_change = share * change[size:]
         calibrations = []
         for k, band in enumerate(self.bands):
             calibration = band.calibration
             if calibration is not None:
-                own = paths - self.paths
+                own = taken + (paths - unbounded)
                 own[DELAY] += offset_change[k]
                 shift = share * band.quadratic.error_step
                 shift -= band.quadratic.error_response @ own.ravel()
@@ -161,7 +146,7 @@ class Fit:
     def covariance(self) -> Array:
         """Of the paths' rows and then every band's offset, which is zero where it is not fitted."""
         fisher, _ = self._equations
-        free = np.concatenate([np.ones(3 * self.n_paths, bool), self.offset_ns != 0])
+        free = np.concatenate([np.ones(self.paths.size, bool), self.offset_ns != 0])
         system = fisher[free][:, free]
         system[np.diag_indices_from(system)] *= 1 + 1e-12
         covariance = np.zeros_like(fisher)
@@ -169,29 +154,15 @@ class Fit:
         return covariance
 
 
-def refine(fit: Fit, settled: float = ROUGHLY, needed: float = np.inf) -> Fit:
+def refine(fit: Hypothesis, settled: float = ROUGHLY, needed: float = np.inf) -> Hypothesis:
     """Damped Gauss-Newton steps. Give up once the cost `needed` is out of reach."""
     if not fit.n_paths or not np.isfinite(fit.misfit):
         return fit
-    damping = 0.0
-    for _ in range(NEWTON_STEPS):
-        step = fit.step(damping)
-        if step.promise < settled or damping > 100:
-            break
-        if needed < np.inf and fit.cost - 10 * step.promise - 2 > needed:
-            break
-        tried = fit.moved(step.change, 1 / (1 + damping))
-        gain = fit.misfit - tried.misfit
-        if gain > 0:
-            fit, damping = tried, damping / 10
-            if gain < settled:
-                break
-        else:
-            damping = max(10 * damping, 1e-2)
-    return fit
+    schedule = Schedule(settled, NEWTON_STEPS, least_gain=settled)
+    return descend(fit, schedule, needed, lambda model: model.cost)
 
 
-def tune(fit: Fit) -> Fit:
+def tune(fit: Hypothesis) -> Hypothesis:
     """Fit the antennas' errors and the noise's colour, in turn with the paths."""
     for _ in range(TUNING_ROUNDS):
         tuned = _first_round(fit) if fit.is_plain else _with_colours(_with_calibrations(fit))
@@ -207,7 +178,7 @@ def tune(fit: Fit) -> Fit:
     return fit
 
 
-def _first_round(fit: Fit) -> Fit:
+def _first_round(fit: Hypothesis) -> Hypothesis:
     """Antenna errors if they leave white noise. Else colour first, lest they take a part of it."""
     calibrated = _with_calibrations(fit)
     if all(
@@ -220,22 +191,23 @@ def _first_round(fit: Fit) -> Fit:
     return calibrated if coloured is fit else _with_calibrations(coloured)
 
 
-def _with_calibrations(fit: Fit) -> Fit:
+def _with_calibrations(fit: Hypothesis) -> Hypothesis:
+    n_taken = 1 + fit.space.directions.size
     calibrations = tuple(
-        fit_calibration(band.antenna_match, band.antenna_energy, band.weight, band.calibration)
-        for band in fit.bands
+        fit_calibration(b.antenna_match, b.antenna_energy, b.weight, b.calibration, n_taken)
+        for b in fit.bands
     )
     return fit if calibrations == fit.calibrations else replace(fit, calibrations=calibrations)
 
 
-def _with_colours(fit: Fit) -> Fit:
+def _with_colours(fit: Hypothesis) -> Hypothesis:
     observations = []
     for band in fit.bands:
         observation = band.observation
         colour = None
         if band.looks_coloured:
-            window = observation.receiver.window
-            colour = fit_colour(window, band.plain_residual, observation.colour)
+            lattice = observation.receiver.lattice
+            colour = fit_colour(lattice, band.plain_residual, observation.colour)
         if colour is not observation.colour:
             observation = replace(observation, colour=colour)
         observations.append(observation)

@@ -4,14 +4,18 @@ Its delay spectrum is a white floor plus tails that start anywhere and decay exp
 is long enough to cover many samples, so that it cannot stand in for a single path.
 """
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from admm_cms.estimators.robust.window import Window, fewest_rows
-from admm_cms.model.arrays import Array
+from admm_cms.likelihood.snapshots import equivalent_snapshots
+from admm_cms.likelihood.tones import ToneBasis
+from admm_cms.model.arrays import Array, centred
 
+SKIRT_CELLS = 3
+"""Noise this far outside the window still reaches into it."""
 TAIL_SAMPLES = 12
 """A tail decays over as many resolution cells as hold this many samples."""
 SHORTEST_TAIL = 0.25
@@ -53,14 +57,23 @@ class Colour:
         return 2 * float(np.log(self.root.diagonal().real).sum())
 
 
-def fit_colour(window: Window, residual: Array, start: Colour | None) -> Colour | None:
+@lru_cache(maxsize=4)
+def noise_lattice(basis: ToneBasis) -> Array:
+    """Delays x coordinates: unit paths half a cell apart, over and around a basis's window."""
+    step_ns = basis.cell_ns / 2
+    inside = math.ceil((basis.last_ns - basis.first_ns) / step_ns) + 1
+    count = min(inside + 4 * SKIRT_CELLS, 2 * basis.moduli.size)  # One period holds every delay.
+    delay_ns = (basis.first_ns + basis.last_ns) / 2 + step_ns * centred(count)
+    return basis.factor(delay_ns)[0] / np.linalg.norm(basis.moduli)
+
+
+def fit_colour(lattice: Array, residual: Array, start: Colour | None) -> Colour | None:
     """The colour of a residual of samples x coordinates, or `None` if white explains it.
 
     Multiplicative steps raise the likelihood and keep every power positive.
     """
     count, size = residual.shape
-    residual = fewest_rows(residual) * np.sqrt(size / np.vdot(residual, residual).real)
-    lattice = window.lattice
+    residual = equivalent_snapshots(residual) * np.sqrt(size / np.vdot(residual, residual).real)
     rough_lattice = lattice.astype(np.complex64)  # Precise enough to steer the steps.
     decay_cells = max(SHORTEST_TAIL, TAIL_SAMPLES / count)
     kernel = _tail_kernel(len(lattice), decay_cells)
@@ -105,12 +118,12 @@ def _first_guess(lattice: Array, residual: Array, kernel: Array) -> tuple[float,
     return floor, excess / (2 * kernel[0].sum())
 
 
-def looks_coloured(window: Window, residual: Array) -> bool:
+def looks_coloured(lattice: Array, residual: Array) -> bool:
     """Whether some tail stands out from white noise, in a residual of samples x coordinates."""
     count, size = residual.shape
     energy = np.vdot(residual, residual).real + 1e-300
-    seen = _row_power(window.lattice @ residual.conj().T) * (size / energy)
-    expected = _row_power(window.lattice)
+    seen = _row_power(lattice @ residual.conj().T) * (size / energy)
+    expected = _row_power(lattice)
     for cells in SHORTEST_TAIL, 4.0, 16.0:
         kernel = _tail_kernel(seen.size, max(cells, TAIL_SAMPLES / count))
         # The lattice has two points in a cell, so only half of them are independent.

@@ -10,12 +10,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from admm_cms.estimators.parts.measurement import MeasuredBand, energy
-from admm_cms.estimators.parts.search import Window
-from admm_cms.estimators.tones import centred_steering
+from admm_cms.likelihood.gains import energy
+from admm_cms.likelihood.measurement import Measurement
+from admm_cms.likelihood.space import Space
+from admm_cms.likelihood.tones import cell_ns_of, centred_factor, window_ns
 from admm_cms.model.arrays import Array, centred
+from admm_cms.model.band import Band
 from admm_cms.model.errors import require
-from admm_cms.model.line_response import delay_steering
+from admm_cms.model.grid import Grid
+from admm_cms.model.response import tone_factor
 
 _LEAST_TONES, _LEAST_SAMPLES = 64, 2**12
 """Decimation leaves at least these, so that its filter costs at most a tenth of the bandwidth."""
@@ -34,9 +37,17 @@ class Comb(NamedTuple):
     """The position whose phase is constant: broadside, and the middle of the delay window."""
 
 
-def even_comb(measured: MeasuredBand, window: Window, method: str) -> Comb:
+def even_combs(measurement: Measurement, grid: Grid, method: str) -> list[Comb]:
+    """Each band's comb, in the measurement's units. `method` is for the messages."""
+    return [
+        _even_comb(band, scale, measurement.space, grid, method)
+        for band, scale in zip(measurement.capture.bands, measurement.scale, strict=True)
+    ]
+
+
+def _even_comb(band: Band, scale: float, space: Space, grid: Grid, method: str) -> Comb:
     """Trim the guard tones, equalise, fill the gaps, and decimate to what the window needs."""
-    band = measured.band
+    assert band.layout is not None
     used = np.flatnonzero(band.pilots)
     require(
         band.n_antennas >= 2 and used.size >= 3,
@@ -47,28 +58,27 @@ def even_comb(measured: MeasuredBand, window: Window, method: str) -> Comb:
     stride = int(np.gcd.reduce(np.diff(used)))
     tones = slice(used[0], used[-1] + 1, stride)
     spacing_hz = stride * band.subcarrier_spacing_hz
-    y = band.snapshots[band.has_data, :, tones]
-    y *= np.sign(band.pilots[tones]).conj() / measured.scale
-    if np.ptp(measured.basis.moduli[tones]) > 1e-9:
-        y = _equalised(y, measured, tones, method)
+    y = band.snapshots[band.has_data, :, tones].take(band.layout.index[0], axis=1)
+    y *= np.sign(band.pilots[tones]).conj() / scale
+    if np.ptp(np.abs(band.unit_pilots[tones])) > 1e-9:
+        y = _equalised(y, band, tones, grid, method)
 
-    middle_ns = (window.low[1] + window.high[1]) / 2
-    y *= centred_steering(y.shape[-1], spacing_hz, np.array([-middle_ns]))[:, 0]
-    half_periods = 0.5e9 / spacing_hz / (window.high[1] - window.low[1])
+    middle_ns = (space.lower[-1] + space.upper[-1]) / 2
+    y *= centred_factor(y.shape[-1], spacing_hz, np.array([-middle_ns]))
+    half_periods = 0.5e9 / spacing_hz / (space.upper[-1] - space.lower[-1])
     factor = min(int(half_periods), y.shape[-1] // _LEAST_TONES, y[0].size // _LEAST_SAMPLES)
     if factor > 1:
         y = _decimated(y, factor)
         spacing_hz *= factor
-    return Comb(
-        y, np.array([band.spacing_wavelengths, 1e-9 * spacing_hz]), np.array([0, middle_ns])
-    )
+    wavelengths = band.layout.spacing_m / band.wavelength_m
+    return Comb(y, np.array([wavelengths, 1e-9 * spacing_hz]), np.array([0, middle_ns]))
 
 
-def _equalised(y: Array, measured: MeasuredBand, tones: slice, method: str) -> Array:
+def _equalised(y: Array, band: Band, tones: slice, grid: Grid, method: str) -> Array:
     """What pilots of one magnitude on every tone would have given."""
-    moduli = measured.basis.moduli[tones]
+    moduli = np.abs(band.unit_pilots[tones])
     used = moduli > 0
-    channel = _channel_in_window(measured, tones)
+    channel = _channel_in_window(y, band, tones, grid)
     if channel is not None:
         # What the estimate leaves unexplained stays in, so the noise stays white.
         return y + (np.sqrt(np.mean(moduli[used] ** 2)) - moduli) * channel
@@ -76,7 +86,7 @@ def _equalised(y: Array, measured: MeasuredBand, tones: slice, method: str) -> A
     if not used.all():
         require(
             used.mean() >= 0.5 and used.size <= _MOST_ADAPTIVE_TONES,
-            f"{method} needs even tones, and the band at {measured.band.carrier_hz / 1e9:g} GHz "
+            f"{method} needs even tones, and the band at {band.carrier_hz / 1e9:g} GHz "
             "has too many empty tones to fill for this delay window: narrow it with "
             "grid.min_delay_ns and grid.max_delay_ns, or use sage, omp or anm",
         )
@@ -84,28 +94,29 @@ def _equalised(y: Array, measured: MeasuredBand, tones: slice, method: str) -> A
     return y
 
 
-def _channel_in_window(measured: MeasuredBand, tones: slice) -> Array | None:
+def _channel_in_window(y: Array, band: Band, tones: slice, grid: Grid) -> Array | None:
     """The Wiener estimate on these tones, for paths anywhere in the window.
 
     `None` if the window is too wide for the pilots to fix the channel with some to spare.
     """
-    basis = measured.basis
-    n_used = np.count_nonzero(basis.moduli)
-    cells = 1e-9 * (basis.last_ns - basis.first_ns) * basis.spacing_hz * basis.moduli.size
-    delay_ns = np.linspace(basis.first_ns, basis.last_ns, 2 * math.ceil(cells) + 8)
-    if cells > 0.8 * n_used or delay_ns.size * basis.moduli.size > _MOST_DESIGN_ENTRIES:
+    n_used = np.count_nonzero(band.pilots)
+    first_ns, last_ns = window_ns(band, grid)
+    cells = (last_ns - first_ns) / cell_ns_of(band)
+    delay_ns = np.linspace(first_ns, last_ns, 2 * math.ceil(cells) + 8)
+    if cells > 0.8 * n_used or delay_ns.size * band.n_subcarriers > _MOST_DESIGN_ENTRIES:
         return None
 
     # Each tone has unit prior variance.
-    design = basis.steering(delay_ns) / math.sqrt(delay_ns.size)
+    steering = centred_factor(band.n_subcarriers, band.subcarrier_spacing_hz, delay_ns).T[tones]
+    steering /= math.sqrt(delay_ns.size)
+    design = np.abs(band.unit_pilots[tones, None]) * steering
     left, values, right = np.linalg.svd(design, full_matrices=False)
-    steering = centred_steering(basis.moduli.size, basis.spacing_hz, delay_ns)[tones]
-    shapes = steering @ right.conj().T / math.sqrt(delay_ns.size)
+    shapes = steering @ right.conj().T
     known = np.abs(shapes) ** 2 @ (values**2 / (values**2 + 1e-4))
     if known.mean() < 1 - 1e-3:
         return None
 
-    seen = measured.y @ left.conj()
+    seen = y @ left.conj()
     rank = min(int(np.count_nonzero(values > 1e-6 * values[0])), int(n_used) - 1)
     noise = max(1 - energy(seen[..., :rank]), 1e-14) * n_used / (n_used - rank)
     # A beam adds up the antennas' signal but not their noise, so the prior is that of a beam.
@@ -119,7 +130,7 @@ def _adaptive_interpolator(y: Array, used: Array) -> Array:
     This is missing-data IAA (Stoica, Li and Ling, IEEE Signal Process. Lett. 16, 2009).
     """
     n_delays = 6 * used.size
-    steering = delay_steering(used.size, 0, 1e9, np.arange(n_delays) / n_delays)
+    steering = tone_factor(0, 1e9, used.size, np.arange(n_delays) / n_delays).T
     known = steering[used]
     rows = np.linalg.qr(y.reshape(-1, len(known)), mode="r")
     filters = known

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from admm_cms.estimators.parts.measurement import Atoms, Fit, Measurement
+from admm_cms.likelihood.gains import loaded_inverse
+from admm_cms.likelihood.measurement import Fit, Measurement
 from admm_cms.model.arrays import Array
 
 DISTINCT = 1e-3
@@ -27,7 +28,7 @@ def select_paths(
 
     Args:
         measurement: The data.
-        candidates: 2 x candidates positions.
+        candidates: Their positions, as rows x candidates.
         level: The log-likelihood that a path must bring, unless the capture gives their number.
         order: The number of paths that the method expects.
         most: The greatest number. Those beyond `order` are weak paths that it overlooked, so they
@@ -35,21 +36,21 @@ def select_paths(
     """
     if measurement.capture.n_paths is not None:
         level = -np.inf
-    regression = Regression(measurement, measurement.atoms(candidates))
+    regression = Regression(measurement, candidates)
     chosen = regression.extended([], order, level, DISTINCT)
     chosen = regression.exchanged(chosen, DISTINCT)
     chosen = regression.extended(chosen, most, level, APART)
 
     fit = measurement.fit(candidates[:, chosen])
-    while fit.count and (losses := measurement.losses(fit)).min() < level:
+    while fit.n_paths and (losses := fit.losses()).min() < level:
         fit = measurement.fit(np.delete(fit.position, losses.argmin(), axis=1))
     return fit
 
 
-class _Projection(NamedTuple):
-    """One band's data and candidates, with the chosen atoms fitted to each."""
+class _Remainder(NamedTuple):
+    """The data and the candidates, with the chosen atoms fitted to each. Bands come first."""
 
-    left: float
+    left: Array
     """The energy of the data's residual."""
     gain: Array
     """Chosen x snapshots."""
@@ -64,23 +65,23 @@ class _Projection(NamedTuple):
 
 
 class Regression:
-    """Least squares on subsets of some candidates, whose atoms are given band by band.
+    """Least squares on subsets of some candidates, which are given as rows x candidates.
 
     In some band, a candidate needs the share `distinct` of its energy outside the others' span.
     """
 
-    def __init__(self, measurement: Measurement, atoms: list[Atoms]) -> None:
-        self._measurement, self._atoms = measurement, atoms
-        self._seen = [a.correlate(b.y) for a, b in zip(atoms, measurement.bands, strict=True)]
+    def __init__(self, measurement: Measurement, candidates: Array) -> None:
+        self._noise, self._atoms = measurement.noise, measurement.aperture.atoms(candidates)
+        self._seen = self._atoms.correlate(measurement.y)
 
     def extended(self, chosen: list[int], count: int, level: float, distinct: float) -> list[int]:
         """The chosen ones and the best others, up to `count`, while each brings over `level`."""
         chosen = list(chosen)
-        while len(chosen) < min(count, len(self._seen[0])):
-            bands = self._project(chosen)
-            left = [b.left - (np.abs(b.unseen) ** 2).sum(axis=1) / b.novelty for b in bands]
-            gains = self._gain(bands, left, len(chosen) + 1)
-            gains[np.max([band.novelty for band in bands], axis=0) < distinct] = -np.inf
+        while len(chosen) < min(count, self._atoms.n_paths):
+            rest = self._remainder(chosen)
+            left = rest.left[:, None] - _power(rest.unseen) / rest.novelty
+            gains = self._gain(rest.left, left, len(chosen) + 1)
+            gains[rest.novelty.max(axis=0) < distinct] = -np.inf
             if gains.max() <= level:
                 break
             chosen.append(int(gains.argmax()))
@@ -90,18 +91,16 @@ class Regression:
         """The chosen ones, once no exchange of one for a candidate raises the likelihood."""
         chosen = list(chosen)
         for _ in range(4 * len(chosen)):
-            bands = self._project(chosen)
-            left, novelty = [], []
-            for band in bands:
-                # Chosen x candidates. Dropping an atom puts one direction back in each residual.
-                own = (np.abs(band.gain) ** 2).sum(axis=1, keepdims=True)
-                share = band.overlap / band.inflation[:, None]
-                unseen = (np.abs(band.unseen) ** 2).sum(axis=1) + np.abs(share) ** 2 * own
-                unseen += 2 * (share * (band.gain.conj() @ band.unseen.T)).real
-                novelty.append(band.novelty + (share * band.overlap.conj()).real)
-                left.append(band.left + own / band.inflation[:, None] - unseen / novelty[-1])
-            gains = self._gain(bands, left, len(chosen))
-            gains[np.max(novelty, axis=0) < distinct] = -np.inf
+            rest = self._remainder(chosen)
+            # Bands x chosen x candidates. Dropping an atom puts a direction back in each residual.
+            own, inflation = _power(rest.gain)[..., None], rest.inflation[..., None]
+            share = rest.overlap / inflation
+            unseen = _power(rest.unseen)[:, None] + np.abs(share) ** 2 * own
+            unseen += 2 * (share * (rest.gain.conj() @ rest.unseen.mT)).real
+            novelty = rest.novelty[:, None] + (share * rest.overlap.conj()).real
+            left = rest.left[:, None, None] + own / inflation - unseen / novelty
+            gains = self._gain(rest.left, left, len(chosen))
+            gains[novelty.max(axis=0) < distinct] = -np.inf
             gains[:, chosen] = -np.inf
             if gains.max() < _WORTHWHILE:
                 break
@@ -109,21 +108,24 @@ class Regression:
             chosen[place] = candidate
         return chosen
 
-    def _project(self, chosen: list[int]) -> list[_Projection]:
-        bands = []
-        for atoms, seen in zip(self._atoms, self._seen, strict=True):
-            own = atoms.subset(chosen)
-            inverse = np.linalg.inv(own.gram())
-            rows = (own.angle.conj().T @ atoms.angle) * (own.delay.conj().T @ atoms.delay)
-            gain, overlap = inverse @ seen[chosen], inverse @ rows
-            left = 1 - np.vdot(seen[chosen], gain).real
-            novelty = np.maximum(1 - (rows.conj() * overlap).real.sum(axis=0), 1e-9)
-            unseen = seen - rows.conj().T @ gain
-            inflation = np.abs(inverse.diagonal())
-            bands.append(_Projection(left, gain, inflation, overlap, novelty, unseen))
-        return bands
+    def _remainder(self, chosen: list[int]) -> _Remainder:
+        rows, seen = self._atoms.subset(chosen).gram(self._atoms), self._seen[:, chosen]
+        inverse = loaded_inverse(rows[..., chosen])
+        gain, overlap = inverse @ seen, inverse @ rows
+        return _Remainder(
+            left=1 - np.vecdot(seen, gain).real.sum(axis=1),
+            gain=gain,
+            inflation=np.abs(inverse.diagonal(0, 1, 2)),
+            overlap=overlap,
+            novelty=np.maximum(1 - np.vecdot(rows.mT, overlap.mT).real, 1e-9),
+            unseen=self._seen - rows.conj().mT @ gain,
+        )
 
-    def _gain(self, bands: list[_Projection], left: list[Array], n_paths: int) -> Array:
-        """The rise in log-likelihood from the chosen ones' residual energies to these."""
-        before = self._measurement.cost(np.array([band.left for band in bands]), n_paths)
-        return before - self._measurement.cost(np.stack(left, axis=-1), n_paths)
+    def _gain(self, before: Array, after: Array, n_paths: int) -> Array:
+        """The rise in log-likelihood from one residual energy per band to others, bands first."""
+        cost = self._noise.cost
+        return cost(before, n_paths) - cost(np.moveaxis(after, 0, -1), n_paths)
+
+
+def _power(values: Array) -> Array:
+    return np.vecdot(values, values).real

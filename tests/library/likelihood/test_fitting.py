@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from admm_cms import Band, Capture, Estimate, InputError
-from admm_cms.model.fitting import rebuild
+from admm_cms.likelihood.fitting import rebuild
 from builders import C, gaussian, random_pilots
 
 ANGLES, DELAYS = np.array([-31.0, 12.5]), np.array([-14.0, 47.3])

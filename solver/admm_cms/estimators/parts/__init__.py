@@ -1,1 +1,0 @@
-"""What `capon`, `music`, `esprit`, `sage`, `omp` and `anm` share."""

@@ -1,0 +1,1 @@
+"""What `capon`, `music` and `esprit` share: a smoothed covariance on a uniform line."""
