@@ -44,8 +44,8 @@ class Problem(NamedTuple):
 
     def bands(self) -> list[tuple[Dictionary, Array, float]]:
         """Each band's dictionary, data and radius."""
-        terms = normalised_terms(self.capture)
-        return [(Dictionary(b, self.grid), y, FIXED.alpha * np.linalg.norm(y)) for b, _, y in terms]
+        terms = normalised_terms(self.capture, self.grid)
+        return [(Dictionary(t, self.grid), t.y, FIXED.alpha * np.linalg.norm(t.y)) for t in terms]
 
 
 def problem_at(scale: float) -> Problem:
@@ -73,7 +73,8 @@ def with_cvxpy(solver: str, problem: Problem) -> float | None:
     constraints = []
     for x_k, (a, y, radius) in zip(x, bands, strict=True):
         half = cvxpy.Variable((len(y), x_k.shape[1]), complex=True)
-        constraints += [half == a.a_r @ x_k, cvxpy.norm(half @ a.a_f.T - y, "fro") <= radius]
+        a_r, a_f = a.factors
+        constraints += [half == a_r @ x_k, cvxpy.norm(half @ a_f.T - y, "fro") <= radius]
     parts = [cvxpy.vec(part(x_k), order="C") for x_k in x for part in (cvxpy.real, cvxpy.imag)]
     objective = cvxpy.sum(cvxpy.norm(cvxpy.vstack(parts), axis=0))
     options = {"max_threads": 1} if solver == "CLARABEL" else {}
@@ -98,7 +99,7 @@ def with_pyproximal(problem: Problem) -> float | None:
     start, bands = time.process_time(), problem.bands()
     matrix = partial(pylops.MatrixMult, dtype=complex)
     operator = pylops.BlockDiag(
-        [pylops.Kronecker(matrix(a.a_r), matrix(a.a_f), dtype=complex) for a, _, _ in bands]
+        [pylops.Kronecker(*map(matrix, a.factors), dtype=complex) for a, _, _ in bands]
     )
     sparse = Prox(lambda x, step: shrink_groups(x.reshape(len(bands), -1), step).ravel())
 

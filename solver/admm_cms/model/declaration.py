@@ -30,6 +30,12 @@ def _check_uniform_line(capture: Capture, grid: Grid) -> None:
 def _check_uniform_panel(capture: Capture, grid: Grid) -> None:
     for band in capture.bands:
         require(band.layout, f"it needs a uniform line or panel of antennas, but {_array_of(band)}")
+    axes = abs(capture.view.axes)
+    require(
+        axes[:, 0].max() < 0.05 and (len(axes) == 2 or axes.max() > 0.999),
+        "it needs a uniform line or panel of antennas, but those that hold data lie neither along "
+        f"y or z nor in their plane. {_ANY_ARRAY}",
+    )
 
 
 def _array_of(band: Band) -> str:

@@ -8,6 +8,7 @@ import pytest
 
 from admm_cms import AdmmSettings, Capture, Grid, InputError, System, cms, simulate
 from admm_cms.estimators.cms import solve, tuned
+from admm_cms.estimators.cms.problem import normalised_terms
 from admm_cms.estimators.cms.reference import Dictionary
 from builders import capture_of, dense_dictionary, gaussian
 
@@ -15,19 +16,24 @@ SMALL = Grid(max_delay_ns=60, delay_step_ns=6, angle_step_deg=10)
 PATHS = [(-21, 13, 1), (33, 41, 0.6)]
 
 
+def dictionary_of(band):
+    return Dictionary(normalised_terms(Capture([band]), SMALL)[0], SMALL)
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_adjoint(seed):
     rng = np.random.default_rng(seed)
     band = capture_of(rng, [rng.integers(3, 20, 2)], PATHS, pilots="uneven").bands[0]
-    a, x, r = Dictionary(band, SMALL), gaussian(rng, 19, 11), gaussian(rng, *band.y.shape)
+    a, x, r = dictionary_of(band), gaussian(rng, 19, 11), gaussian(rng, *band.y.shape)
     assert np.vdot(r, a.forward(x)) == pytest.approx(np.vdot(a.adjoint(r), x))
 
 
 def test_operator_is_the_dense_kronecker_product():
     rng = np.random.default_rng(0)
     band = capture_of(rng, [(5, 8)], PATHS, wavelengths=0.4).bands[0]
-    a, dense, x = Dictionary(band, SMALL), dense_dictionary(band, SMALL), gaussian(rng, 19, 11)
-    np.testing.assert_allclose(np.kron(a.a_r, a.a_f), dense, atol=1e-9)
+    a, dense, x = dictionary_of(band), dense_dictionary(band, SMALL), gaussian(rng, 19, 11)
+    dense *= np.repeat(a.factors[0][0], 11)  # Its phases count from the middle antenna.
+    np.testing.assert_allclose(np.kron(*a.factors), dense, atol=1e-9)
     np.testing.assert_allclose(a.forward(x).ravel(), dense @ x.ravel(), atol=1e-8)
     assert a.squared_norm == pytest.approx(np.linalg.norm(dense, 2) ** 2)
 

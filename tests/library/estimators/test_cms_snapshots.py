@@ -37,7 +37,7 @@ def test_snapshots_act_as_further_bands(engine):
 @pytest.mark.parametrize(("count", "noise"), [(9, 0.3), (1000, 2), (50, 0)])
 def test_many_snapshots_give_the_paths_from_few_mixes(count, noise):
     capture = Capture([fading(count, noise=noise)])
-    assert len(normalised_terms(capture)) <= 9
+    assert len(normalised_terms(capture, GRID)) <= 9
     assert found(cms(capture, grid=GRID)) == PATHS
 
 

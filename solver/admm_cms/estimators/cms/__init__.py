@@ -9,9 +9,9 @@ from admm_cms.estimators.cms import reference
 from admm_cms.estimators.cms.problem import AdmmSettings, Solution, normalised_terms
 from admm_cms.estimators.peaks import check_threshold, find_peaks
 from admm_cms.model.capture import Capture
-from admm_cms.model.declaration import declare
+from admm_cms.model.declaration import accepted, declare
 from admm_cms.model.estimate import Estimate
-from admm_cms.model.grid import Grid, check_grid
+from admm_cms.model.grid import Grid
 
 
 def solve(capture: Capture, grid: Grid, settings: AdmmSettings) -> Solution:
@@ -19,8 +19,7 @@ def solve(capture: Capture, grid: Grid, settings: AdmmSettings) -> Solution:
 
     The magnitude has one entry per band: the root of the summed squares over its snapshots.
     """
-    check_grid(capture, grid)
-    terms = normalised_terms(capture)
+    terms = normalised_terms(capture, grid)
     if settings.engine == "numpy":
         solution = reference.solve(terms, grid, settings)
     else:
@@ -53,22 +52,25 @@ def cms(
     and Chafii, "Compressed Multiband Sensing in FR3 Using Alternating Direction Method of
     Multipliers", IEEE WCNC 2026.
 
+    On a uniform panel, the dictionary has one more Kronecker factor, for elevation. Absent antennas
+    have no rows in it.
+
     Snapshots count as further bands. A band with more than 8 is condensed to their 8 strongest
     mixes, and up to 24 more that stand above the noise.
 
     Args:
         capture: The bands, each [snapshots x] antennas x subcarriers.
-        grid: The angles and delays that a path may have.
+        grid: The directions and delays that a path may have.
         threshold: The least height of a peak, as a fraction of the highest. The paper's r_pf.
         admm: The algorithm's parameters, and the engine.
         bands_ghz: The carriers of the bands to use, such as `[7]`. All by default.
 
     Returns:
-        The peaks, in degrees and ns, with the angles x delays `profile`, the number of
-        `iterations`, and whether the stopping rule fired (`converged`).
+        The peaks, in degrees and ns, with the angles x [elevations x] delays `profile`, the number
+        of `iterations`, and whether the stopping rule fired (`converged`).
     """
     check_threshold(threshold)
-    capture = capture.select(bands_ghz)
+    capture = accepted(cms, capture, grid, bands_ghz)
     solution = solve(capture, grid, admm)
     peaks = find_peaks(solution.magnitude.mean(axis=0), capture, grid=grid, threshold=threshold)
     return replace(peaks, iterations=solution.iterations, converged=solution.converged)

@@ -5,12 +5,14 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from admm_cms.estimators.cms.factors import ArrayFactors, array_factors
 from admm_cms.likelihood.gains import energy
 from admm_cms.likelihood.snapshots import strongest_mixes
 from admm_cms.model.arrays import Array
 from admm_cms.model.band import Band
 from admm_cms.model.capture import Capture
 from admm_cms.model.errors import require, require_range
+from admm_cms.model.grid import Grid, cells_of
 
 FEWEST_MIXES, MOST_MIXES = 8, 32
 """How many mixes of a band's snapshots stand for all of them, where it has more than the fewest."""
@@ -65,26 +67,26 @@ class Term(NamedTuple):
 
     band: Band
     band_index: int
+    array: ArrayFactors
     y: Array
-    """Antennas x subcarriers."""
+    """An axis for the elements of each of the array's factors, and then the subcarriers."""
 
 
 class Solution(NamedTuple):
-    """The last iterate's |x|, as terms x angles x delays, for the normalised capture."""
+    """The last iterate's |x|, as terms x the shape of a profile, for the normalised capture."""
 
     magnitude: Array
     iterations: int
     converged: bool
 
 
-def normalised_terms(capture: Capture) -> list[Term]:
+def normalised_terms(capture: Capture, grid: Grid) -> list[Term]:
     """The capture's terms over one factor, which makes the norm of all of them together one."""
     largest = max(_largest_part(band.y) for band in capture.bands)
-    terms = [
-        Term(band, index, y)
-        for index, band in enumerate(capture.bands)
-        for y in _condensed(band, largest)
-    ]
+    cells, terms = cells_of(capture, grid), []
+    for index, band in enumerate(capture.bands):
+        array, antenna = array_factors(band, cells)
+        terms += [Term(band, index, array, y[antenna]) for y in _condensed(band, largest)]
     total = np.sqrt(sum(energy(term.y) for term in terms))
     return [term._replace(y=term.y * (1 / total)) for term in terms]
 

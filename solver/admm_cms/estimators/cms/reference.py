@@ -5,32 +5,35 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.linalg import norm
 
+from admm_cms.estimators.cms.factors import kronecker_product
 from admm_cms.estimators.cms.problem import AdmmSettings, Solution, Term
 from admm_cms.model.arrays import Array
-from admm_cms.model.band import Band
-from admm_cms.model.grid import Grid, dictionaries
+from admm_cms.model.grid import Grid, delay_dictionary
 
 
 class Dictionary:
-    """A band's dictionary A = A_R kron A_F, applied without forming it.
+    """A band's dictionary, the Kronecker product of its factors, applied without forming it.
 
-    A_R is antennas x angles, and A_F is subcarriers x delays with the pilots in its rows. For X of
-    angles x delays, A vec(X) = vec(A_R X A_F^T), where vec stacks rows.
+    On a line A = A_R kron A_F. A_R is antennas x angles, and A_F is subcarriers x delays with the
+    pilots in its rows. A panel has a factor for its columns and one for its rows in place of A_R.
+    Absent antennas' rows are zero.
     """
 
-    def __init__(self, band: Band, grid: Grid) -> None:
-        self.a_r, steering = dictionaries(band, grid)
-        self.a_f = band.unit_pilots[:, None] * steering
-        self._a_r_h, self._a_f_conj = self.a_r.conj().T, self.a_f.conj()
-        self.squared_norm = float(norm(self.a_r, 2) * norm(self.a_f, 2)) ** 2
+    def __init__(self, term: Term, grid: Grid) -> None:
+        a_f = term.band.unit_pilots[:, None] * delay_dictionary(term.band, grid)
+        self.factors = [*term.array.steering, a_f]
+        self._adjoints = [factor.conj().T for factor in self.factors]
+        self._is_present = term.array.is_present[..., None]
+        self.squared_norm = float(np.prod([norm(factor, 2) for factor in self.factors])) ** 2
+        """Of the whole product. Leaving out rows or columns can only lower it."""
 
     def forward(self, x: Array) -> Array:
-        """A x, as antennas x subcarriers."""
-        return np.linalg.multi_dot([self.a_r, x, self.a_f.T])
+        """A x, in the shape of the term's Y."""
+        return self._is_present * kronecker_product(self.factors, x)
 
     def adjoint(self, r: Array) -> Array:
-        """A^H r, as angles x delays."""
-        return np.linalg.multi_dot([self._a_r_h, r, self._a_f_conj])
+        """A^H r, in the shape of a profile."""
+        return kronecker_product(self._adjoints, self._is_present * r)
 
 
 def shrink_groups(v: Array, gamma: float) -> Array:
@@ -47,10 +50,12 @@ def project_on_ball(v: Array, centre: Array, radius: float) -> Array:
 def solve(terms: Sequence[Term], grid: Grid, settings: AdmmSettings) -> Solution:
     """Minimise the l2,1 norm of X, with each band's residual within its adaptive radius."""
     y = [term.y for term in terms]
-    dictionary_of = {band: Dictionary(band, grid) for band in {term.band for term in terms}}
+    one_per_band = {term.band: term for term in terms}
+    dictionary_of = {band: Dictionary(term, grid) for band, term in one_per_band.items()}
     a = [dictionary_of[term.band] for term in terms]
     bands = range(len(y))
-    x = np.zeros((len(y), grid.angle_deg.size, grid.delay_ns.size), complex)
+    is_real = terms[0].array.is_real
+    x = np.zeros((len(y), *is_real.shape, grid.delay_ns.size), complex)
     ax, z, u = ([np.zeros_like(y_k) for y_k in y] for _ in range(3))
     rho = np.full(len(y), float(settings.rho))
     epsilon = np.array([settings.alpha * norm(y_k) for y_k in y])
@@ -60,6 +65,7 @@ def solve(terms: Sequence[Term], grid: Grid, settings: AdmmSettings) -> Solution
         gamma = 1 / max(rho[k] * a[k].squared_norm for k in bands)
         for k in bands:
             x[k] -= a[k].adjoint(gamma * rho[k] * (ax[k] - z[k] + u[k]))
+        x[:, ~is_real] = 0  # A panel's cells outside the unit circle
         x = shrink_groups(x, gamma)
 
         for k in bands:

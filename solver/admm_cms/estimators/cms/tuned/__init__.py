@@ -36,7 +36,8 @@ def solve(terms: Sequence[Term], grid: Grid, settings: AdmmSettings) -> Solution
     """The same answer as the `numpy` engine's, but for rounding."""
     dtype, n_delays = precision(settings), grid.delay_ns.size
     reduced = [reduce_term(term, grid, RANK_CUTOFF[dtype]) for term in terms]
-    tables = tabulate(reduced, n_delays, dtype)
+    is_real = terms[0].array.is_real
+    tables = tabulate(reduced, is_real, n_delays, dtype)
     survey = workspace.first_survey(reduced, tables, settings)
     lists, scratch = workspace.empty_lists(tables), workspace.empty_scratch(tables)
     cells = workspace.empty_cells(tables, FIRST_PLACES + n_delays)
@@ -49,15 +50,17 @@ def solve(terms: Sequence[Term], grid: Grid, settings: AdmmSettings) -> Solution
         if status == OUT_OF_ROOM:
             cells = workspace.empty_cells(tables, 2 * stretch["n_places"])
         status = iterate(tables, survey, lists, cells, scratch, rules, ITERATIONS_PER_CALL)
-    magnitude = _magnitude(cells, stretch["n_cells"], grid)
+    magnitude = _magnitude(cells, stretch["n_cells"], (*is_real.shape, n_delays))
     return Solution(magnitude, int(stretch["start"]), status == CONVERGED)
 
 
-def _magnitude(cells: workspace.Cells, n_cells: int, grid: Grid) -> Array:
-    """|x| as terms x angles x delays."""
-    magnitude = np.zeros((len(cells.x), grid.angle_deg.size, grid.delay_ns.size))
+def _magnitude(cells: workspace.Cells, n_cells: int, shape: tuple[int, ...]) -> Array:
+    """|x| as terms x the shape of a profile."""
+    magnitude, (n_points, n_delays) = np.zeros((len(cells.x), *shape)), shape[-2:]
     places = cells.place[:n_cells]
-    pair, is_negative = np.divmod(cells.row_at[places], 2)
-    angle = grid.angle_deg.size // 2 + np.where(is_negative, -pair, pair)
-    magnitude[:, angle, cells.delay[:n_cells]] = np.linalg.norm(cells.x[:, :, places], axis=1)
+    sheet, row = np.divmod(cells.row_at[places], n_points + 1)
+    pair, is_negative = np.divmod(row, 2)
+    point = n_points // 2 + np.where(is_negative, -pair, pair)
+    by_sheet = magnitude.reshape(len(cells.x), -1, n_points, n_delays)
+    by_sheet[:, sheet, point, cells.delay[:n_cells]] = np.linalg.norm(cells.x[:, :, places], axis=1)
     return magnitude

@@ -1,6 +1,8 @@
 """The dictionary through its factors: sparse products over delay, and dense ones over angle.
 
-Between the two stand the beams: for each angle, a row of delay coordinates.
+Between the two stand the beams: for each direction, a row of delay coordinates. The array's last
+factor turns a sheet's beams into a slab, and the other factors turn all slabs into a matrix. The
+beams are made one sheet at a time, so that they stay in cache.
 """
 
 from typing import Any
@@ -26,8 +28,11 @@ def apply_gram(tables: Tables, stretch: Any, lists: Lists, cells: Cells, scratch
     """Every term's `image`, from its `weights`: out through A, and back through its adjoint."""
     for k in range(len(tables.shapes)):
         forward(tables, stretch, lists, cells, scratch, k)
-        steer_back(tables, scratch.matrix, lists.pairs[: stretch.n_pairs], scratch.beams, k)
-        read_cells(tables, stretch, lists, cells, scratch.beams, k)
+        to_slabs(tables, lists.sheets[: stretch.n_sheets], scratch, k)
+        for listed in range(stretch.n_sheets):
+            pairs = lists.pairs[lists.first_pair[listed] : lists.first_pair[listed + 1]]
+            steer_back(tables, scratch.slabs, lists.sheets[listed], pairs, scratch.beams, k)
+            read_cells(tables, lists, listed, cells, scratch.beams, k)
 
 
 @kernel
@@ -35,17 +40,47 @@ def forward(
     tables: Tables, stretch: Any, lists: Lists, cells: Cells, scratch: Scratch, k: int
 ) -> None:
     """Put A times term k's `weights` into the scratch matrix."""
-    shape, beams = tables.shapes[k], scratch.beams
-    pairs, width = lists.pairs[: stretch.n_pairs], 2 * shape.rank
-    for p in pairs:
-        for c in range(0, width, 2 * lanes(beams)):
-            store(beams, (0, p, c), zero_two(beams))
-            store(beams, (1, p, c), zero_two(beams))
+    shape, beams, sheets = tables.shapes[k], scratch.beams, lists.sheets[: stretch.n_sheets]
+    width, n_layers, has_layers = 2 * shape.rank, shape.n_layers, len(tables.real_pairs) > 1
+    if stretch.n_sheets == 0:
+        for c in range(0, scratch.matrix.size, lanes(beams)):
+            store(scratch.matrix, (0, 0, c), zero(beams))
+        return
+    for listed in range(stretch.n_sheets):
+        pairs = lists.pairs[lists.first_pair[listed] : lists.first_pair[listed + 1]]
+        for p in pairs:
+            for c in range(0, width, 2 * lanes(beams)):
+                store(beams, (0, p, c), zero_two(beams))
+                store(beams, (1, p, c), zero_two(beams))
+        _add_moves(tables, lists, listed, cells, beams, k)
+        _add_and_subtract(beams, pairs, width)
+        for half in range(2):
+            steering = tables.from_beams[shape.angle_side, half]
+            rows, slab = (
+                tables.counting[: shape.sheet_height],
+                scratch.slabs[half, :, sheets[listed]],
+            )
+            multiply(steering, rows, beams[half], pairs, slab, width)
+    if has_layers:
+        steering, layers = tables.from_sheets[shape.angle_side], tables.counting[:n_layers]
+        for half in range(2):
+            for m in range(shape.sheet_height):
+                out = scratch.matrix[half, m * n_layers :]
+                multiply(steering, layers, scratch.slabs[half, m], sheets, out, width)
+    for antenna in range(shape.n_absent):
+        _take_out(tables.absent[shape.angle_side, antenna], scratch.matrix, shape.rank)
 
+
+@kernel
+def _add_moves(
+    tables: Tables, lists: Lists, listed: int, cells: Cells, beams: Array, k: int
+) -> None:
+    """The delay side of term k's dictionary: add a listed sheet's `weights` to its beams."""
+    shape, top = tables.shapes[k], 2 * beams.shape[1] * lists.sheets[listed]
     atoms, step, rank = tables.atoms[shape.delay_side], lanes(beams), shape.rank
     n_cos, first_sin = shape.n_cos, shape.first_sin // step * step
-    for i in range(stretch.n_rows):
-        beam = beams[lists.rows[i] & 1, lists.rows[i] >> 1]
+    for i in range(lists.first_row[listed], lists.first_row[listed + 1]):
+        beam = beams[lists.rows[i] & 1, (lists.rows[i] - top) >> 1]
         for move in range(lists.move_start[i], lists.move_start[i + 1]):
             delay = at(cells.move_delay, (move,))
             real, imag = at(cells.weights, (k, 2 * move)), at(cells.weights, (k, 2 * move + 1))
@@ -58,34 +93,60 @@ def forward(
                 store(beam, (c,), load(beam, (c,)) - imag * sin)
                 store(beam, (rank + c,), load(beam, (rank + c,)) + real * sin)
 
-    _add_and_subtract(beams, pairs, width)
-    for half in range(2):
-        steering = tables.from_beams[shape.angle_side, half]
-        rows = tables.counting[: shape.height]
-        multiply(steering, rows, beams[half], pairs, scratch.matrix[half], width)
+
+@kernel
+def _take_out(entries: Array, matrix: Array, rank: int) -> None:
+    """Zero an absent antenna's row: subtract the matrix's part along its unit vector."""
+    for c in range(0, rank, lanes(matrix)):
+        real = imag = zero(matrix)
+        for entry in entries:
+            re = load(matrix, (entry.half, entry.row, c))
+            im = load(matrix, (entry.half, entry.row, rank + c))
+            real += entry.real * re + entry.imag * im
+            imag += entry.real * im - entry.imag * re
+        for entry in entries:
+            index = (entry.half, entry.row, c)
+            store(matrix, index, load(matrix, index) - (entry.real * real - entry.imag * imag))
+            index = (entry.half, entry.row, rank + c)
+            store(matrix, index, load(matrix, index) - (entry.real * imag + entry.imag * real))
 
 
 @kernel
-def steer_back(tables: Tables, matrix: Array, pairs: Array, beams: Array, k: int) -> None:
-    """The angle side of term k's adjoint: the listed pairs' beams of a matrix."""
+def to_slabs(tables: Tables, sheets: Array, scratch: Scratch, k: int) -> None:
+    """The first step of term k's adjoint: these sheets' slabs of the scratch matrix."""
+    shape = tables.shapes[k]
+    if len(tables.real_pairs) == 1:
+        return
+    steering, layers = tables.to_sheets[shape.angle_side], tables.counting[: shape.n_layers]
+    for half in range(2):
+        for m in range(shape.sheet_height):
+            matrix = scratch.matrix[half, m * shape.n_layers :]
+            multiply(steering, sheets, matrix, layers, scratch.slabs[half, m], 2 * shape.rank)
+
+
+@kernel
+def steer_back(
+    tables: Tables, slabs: Array, sheet: int, pairs: Array, beams: Array, k: int
+) -> None:
+    """The second step of term k's adjoint: these pairs' beams of one sheet."""
     shape = tables.shapes[k]
     for half in range(2):
         steering = tables.to_beams[shape.angle_side, half]
-        terms = tables.counting[: shape.height]
-        multiply(steering, pairs, matrix[half], terms, beams[half], 2 * shape.rank)
+        terms = tables.counting[: shape.sheet_height]
+        multiply(steering, pairs, slabs[half, :, sheet], terms, beams[half], 2 * shape.rank)
     _add_and_subtract(beams, pairs, 2 * shape.rank)
 
 
 @kernel
 def read_cells(
-    tables: Tables, stretch: Any, lists: Lists, cells: Cells, beams: Array, k: int
+    tables: Tables, lists: Lists, listed: int, cells: Cells, beams: Array, k: int
 ) -> None:
-    """The delay side of term k's adjoint: the watched cells' `image`, from the beams."""
-    shape = tables.shapes[k]
+    """The last step of term k's adjoint: a listed sheet's `image`, from its beams."""
+    shape, top = tables.shapes[k], 2 * beams.shape[1] * lists.sheets[listed]
     atoms, step, rank = tables.atoms[shape.delay_side], lanes(beams), shape.rank
     n_cos, first_sin = shape.n_cos, shape.first_sin // step * step
-    for i in range(stretch.n_rows):
-        beam = beams[lists.rows[i] & 1, lists.rows[i] >> 1]
+    for i in range(lists.first_row[listed], lists.first_row[listed + 1]):
+        beam = beams[lists.rows[i] & 1, (lists.rows[i] - top) >> 1]
         for cell in range(lists.row_start[i], lists.row_start[i + 1]):
             delay, place = at(cells.delay, (cell,)), at(cells.place, (cell,))
             real = imag = zero(beams)

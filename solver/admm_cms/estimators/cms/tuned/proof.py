@@ -118,10 +118,10 @@ def plan_next(tables: Tables, stretch: Any, power: Array, was_proven: bool) -> N
 @kernel
 def _scan_cycles(tables: Tables) -> float:
     """Roughly what it costs to end a stretch and begin the next, apart from the cells."""
-    n_pairs, n_delays = tables.to_beams.shape[2], tables.atoms.shape[2]
+    n_pairs, n_delays = tables.real_pairs.sum(), tables.atoms.shape[2]
     cycles = 5000.0
     for shape in tables.shapes:
         over_delay = n_delays * (shape.rank * (1 + shape.is_complex) + 48)
-        over_angle = 9 * shape.height * shape.rank
+        over_angle = 9 * shape.sheet_height * shape.rank
         cycles += 1.7 * n_pairs * (over_delay + over_angle) / lanes(tables.atoms)
     return cycles

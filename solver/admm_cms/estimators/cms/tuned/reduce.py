@@ -4,24 +4,31 @@ The pilots' phases move into Y. Antennas, tones and delays are counted from thei
 phase that this takes from each column goes into x, whose magnitudes alone matter. Mirrored angles,
 and mirrored delays, then have conjugate steering vectors, cos -+ i sin. Each side is cut to a real
 basis of those cosines and sines.
+
+Each of the array's factors is such a side. Turning its sines' coordinates by a quarter makes it
+real, and so their Kronecker product too. The kernels take the last factor on its own. The product
+of all others is one real matrix, whose grid points are called sheets and its coordinates layers.
+A line has one sheet and one layer.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
 
+from admm_cms.estimators.cms.factors import ArrayFactors, kronecker_product
 from admm_cms.estimators.cms.problem import Term
 from admm_cms.likelihood import tones
 from admm_cms.model.arrays import Array, centred
 from admm_cms.model.band import Band
 from admm_cms.model.grid import Grid
+from admm_cms.model.response import phasor
 
 
 @dataclass(frozen=True, eq=False)
 class Side:
-    """The angle or the delay side of a dictionary, for the upper half of the grid.
+    """One factor of a dictionary, for the upper half of its grid points.
 
     In the basis, a steering vector is `cos + i sin`, and that of the mirrored point `cos - i sin`.
     """
@@ -39,15 +46,30 @@ class Side:
     """The largest singular value of the whole side."""
 
 
+@dataclass(frozen=True, eq=False)
+class AngleSide:
+    """All of an array's factors."""
+
+    last: Side
+    to_sheets: Array
+    """Sheets x layers: the product of the other factors."""
+    to_coordinates: list[Array]
+    """For each factor, coordinates x elements: its basis, with the quarter turn."""
+    absent: list[list[Array]]
+    """For each absent antenna, its column of each of those."""
+    norm: float
+    """The largest singular value of the product, with every antenna present."""
+
+
 class ReducedTerm(NamedTuple):
     """A term's Y in the coordinates of its two sides, and a remainder that no X can explain."""
 
-    angle: Side
+    angle: AngleSide
     delay: Side
     even: Array
-    """The rows that the angles' cosines reach, x delay coordinates."""
+    """(The coordinates that the last factor's cosines reach x layers) x delay coordinates."""
     odd: Array
-    """The rows that their sines reach, turned by a quarter so that the sines count as real."""
+    """The same for its sines."""
     remainder: float
     n_samples: int
 
@@ -55,19 +77,20 @@ class ReducedTerm(NamedTuple):
 def reduce_term(term: Term, grid: Grid, cutoff: float) -> ReducedTerm:
     """Reduce a term. Directions with less than `cutoff` of the largest singular value go."""
     band = term.band
-    angle = _angle_side(band.n_antennas, round(band.spacing_wavelengths, 13), grid, cutoff)
+    angle = _angle_side(term.array, cutoff)
     delay = _delay_side(_Tones.of(band, grid, cutoff), grid, cutoff)
-    middle_s = grid.delay_ns[[0, -1]].mean() * 1e-9
     offset_hz = centred(band.n_subcarriers) * band.subcarrier_spacing_hz
-    turn = np.exp(2j * np.pi * offset_hz * middle_s - 1j * np.angle(band.pilots))
-    to_coordinates = turn[:, None] * delay.basis
-    inside = angle.basis.T @ (term.y @ to_coordinates)
+    turn = phasor(offset_hz, -grid.delay_ns[[0, -1]].mean()) * np.exp(-1j * np.angle(band.pilots))
+    changes = [*angle.to_coordinates, turn * delay.basis.T]
+    inside = kronecker_product(changes, term.y)
 
     energy = np.vdot(term.y, term.y).real
     left_out = energy - np.vdot(inside, inside).real
     if left_out < 1e-6 * energy:  # The difference has lost too many digits.
-        left_out = np.linalg.norm(term.y - angle.basis @ inside @ to_coordinates.conj().T) ** 2
-    even, odd = inside[: angle.n_cos], -1j * inside[angle.n_cos :]
+        kept = kronecker_product([change.conj().T for change in changes], inside)
+        left_out = np.linalg.norm(term.y - kept) ** 2
+    rows = np.moveaxis(inside, -2, 0).reshape(-1, inside.shape[-1])
+    even, odd = np.split(rows, [angle.last.n_cos * angle.to_sheets.shape[1]])
     return ReducedTerm(angle, delay, even, odd, float(np.sqrt(left_out)), term.y.size)
 
 
@@ -86,11 +109,34 @@ class _Tones(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def _angle_side(n_antennas: int, spacing_wavelengths: float, grid: Grid, cutoff: float) -> Side:
-    angles = grid.angle_deg
-    sines = np.sin(np.radians(angles[len(angles) // 2 :]))
-    steering = np.exp(-2j * np.pi * spacing_wavelengths * np.outer(centred(n_antennas), sines))
-    return _side(steering, len(angles), cutoff, symmetric=True)
+def _angle_side(array: ArrayFactors, cutoff: float) -> AngleSide:
+    sides = []
+    for steering in array.steering:
+        n_points = steering.shape[1]
+        if array.is_present.all():
+            sides.append(_side(steering[:, n_points // 2 :], n_points, cutoff, symmetric=True))
+        else:
+            sides.append(_whole_side(steering))
+    changes = [np.vstack([s.basis.T[: s.n_cos], -1j * s.basis.T[s.n_cos :]]) for s in sides]
+    others = [np.vstack([(s.cos - s.sin)[:0:-1], s.cos + s.sin]) for s in sides[:-1]]
+    absent = [
+        [change[:, element] for change, element in zip(changes, antenna, strict=True)]
+        for antenna in np.argwhere(~array.is_present)
+    ]
+    norm = float(np.prod([side.norm for side in sides]))
+    return AngleSide(sides[-1], reduce(np.kron, others, np.ones((1, 1))), changes, absent, norm)
+
+
+def _whole_side(steering: Array) -> Side:
+    """A side in which single antennas can be taken out: sums and differences of mirrored pairs."""
+    n_elements, n_points = steering.shape
+    same, n_cos = np.eye(n_elements), (n_elements + 1) // 2
+    basis = np.hstack([(same + same[::-1])[:, :n_cos], (same - same[::-1])[:, n_cos:]])
+    basis /= np.linalg.norm(basis, axis=0)
+    upper = steering[:, n_points // 2 :].T @ basis
+    is_cos = np.arange(n_elements) < n_cos
+    norm = float(np.linalg.norm(steering, 2))
+    return Side(basis, upper.real * is_cos, upper.imag * ~is_cos, n_cos, n_cos, norm)
 
 
 @lru_cache(maxsize=8)

@@ -28,15 +28,20 @@ def gather_tables(
 ) -> None:
     """Copy out the watched part of both Gram tables, in the order in which it will be read."""
     step, n_places, n_columns = lanes(cells.step), stretch.n_places, stretch.n_columns
+    sheet_rows = tables.angle_gram.shape[1]
+    for place in range(n_places):
+        cells.sheet_at[place], cells.sheet_row_at[place] = divmod(cells.row_at[place], sheet_rows)
     for side in range(len(tables.angle_gram)):
-        out = cells.angle_gram[side]
         for i in range(stretch.n_rows):
-            gram = tables.angle_gram[side, lists.rows[i]]
-            start = i // BATCH * BATCH * n_places + i % BATCH * step
+            sheet, row = divmod(lists.rows[i], sheet_rows)
+            within, between = tables.angle_gram[side, row], tables.sheet_gram[side, sheet]
+            out = cells.angle_gram[side][i // BATCH * BATCH * n_places + i % BATCH * step :]
             for place in range(0, n_places, step):
                 for lane in range(step):
-                    row = at(cells.row_at, (place + lane,))
-                    store(out, (start + place * BATCH + lane,), at(gram, (row,)))
+                    entry = at(within, (at(cells.sheet_row_at, (place + lane,)),))
+                    if len(between) > 1:
+                        entry *= at(between, (at(cells.sheet_at, (place + lane,)),))
+                    store(out, (place * BATCH + lane,), entry)
 
     width, zero_lag = STRIP * step, tables.atoms.shape[2] - 1
     n_sides_done = 0

@@ -66,9 +66,11 @@ def open_stretch(
     list_moves(stretch, lists, cells)
 
     for k in range(n_terms):
-        read_cells(tables, stretch, lists, cells, survey.beams[k, D], k)
+        for listed in range(stretch.n_sheets):
+            read_cells(tables, lists, listed, cells, survey.beams[k, D, lists.sheets[listed]], k)
         _copy(cells.image[k], cells.d[IMAGE, k], stretch.n_places)
-        read_cells(tables, stretch, lists, cells, survey.beams[k, S], k)
+        for listed in range(stretch.n_sheets):
+            read_cells(tables, lists, listed, cells, survey.beams[k, S, lists.sheets[listed]], k)
         _copy(cells.image[k], cells.s[IMAGE, k], stretch.n_places)
         scalars = survey.scalars[k]
         _note_pull(scalars, cells, stretch.n_places, k)
@@ -100,6 +102,8 @@ def _note_pull(scalars: Any, cells: Cells, n_places: int, k: int) -> None:
 def _separable_is_cheaper(tables: Tables, stretch: Any, cells: Cells, scratch: Scratch) -> bool:
     """Compare the two products' cycles. They give the same numbers, but for rounding."""
     n_cells, n_rows, n_columns = stretch.n_cells, stretch.n_rows, stretch.n_columns
+    if tables.angle_gram.size == 0:
+        return False
     if stretch.n_places * ((n_rows + BATCH - 1) // BATCH * BATCH) > cells.angle_gram.shape[1]:
         return False
     if n_columns > scratch.delay_gram.shape[1] * STRIP * lanes(cells.step):
@@ -111,7 +115,9 @@ def _separable_is_cheaper(tables: Tables, stretch: Any, cells: Cells, scratch: S
     for shape in tables.shapes:
         spreading = n_cells * (1 + shape.is_complex) + 2 * n_rows
         separable += 1.2 * (spreading * (n_columns + 2 * step) + stretch.n_places * n_rows) / step
-        factored += stretch.n_pairs * shape.rank * (4.6 * shape.height + 16) / step
+        factored += stretch.n_pairs * shape.rank * (4.6 * shape.sheet_height + 16) / step
+        if len(tables.real_pairs) > 1:
+            factored += 4.6 * stretch.n_sheets * shape.rank * shape.height / step
         factored += n_cells * (20 + 4 * (1 + shape.is_complex) * shape.rank / step)
     return separable < factored
 

@@ -17,7 +17,8 @@ def list_cells(survey: Survey, lists: Lists, cells: Cells, scratch: Scratch) -> 
         Whether `cells` has room. If not, the stretch's `n_places` says how much to ask for.
     """
     stretch, n_delays, room = survey.stretch[0], survey.x.shape[1], len(cells.place)
-    stretch.n_cells = stretch.n_rows = stretch.n_pairs = 0
+    stretch.n_cells = stretch.n_rows = stretch.n_pairs = stretch.n_sheets = 0
+    sheet_rows, last_pair = 2 * scratch.beams.shape[1], -1
     for row in range(len(survey.power)):
         if stretch.n_cells + n_delays >= room:
             stretch.n_places = room + n_delays
@@ -26,13 +27,19 @@ def list_cells(survey: Survey, lists: Lists, cells: Cells, scratch: Scratch) -> 
         count = find_cells(survey.power, row, stretch.margin, n_delays, free)
         if count == 0:
             continue
-        if stretch.n_pairs == 0 or lists.pairs[stretch.n_pairs - 1] != row >> 1:
-            lists.pairs[stretch.n_pairs] = row >> 1
+        sheet, sheet_row = divmod(row, sheet_rows)
+        if stretch.n_sheets == 0 or lists.sheets[stretch.n_sheets - 1] != sheet:
+            lists.sheets[stretch.n_sheets] = sheet
+            stretch.n_sheets += 1
+        if row >> 1 != last_pair:
+            lists.pairs[stretch.n_pairs], last_pair = sheet_row >> 1, row >> 1
             stretch.n_pairs += 1
         lists.rows[stretch.n_rows] = row
         stretch.n_rows += 1
         stretch.n_cells += count
         lists.row_start[stretch.n_rows] = stretch.n_cells
+        lists.first_row[stretch.n_sheets] = stretch.n_rows
+        lists.first_pair[stretch.n_sheets] = stretch.n_pairs
 
     _sort_columns(stretch, lists, cells.delay[: stretch.n_cells], n_delays, scratch.tally)
     step = lanes(cells.step)

@@ -59,6 +59,7 @@ STRETCH = np.dtype(
         ("n_rows", np.int64),
         ("n_columns", np.int64),
         ("n_pairs", np.int64),
+        ("n_sheets", np.int64),
         ("margin", np.float64),
         # The pull's path, in units of a gradient: its length, its last step, and its width
         ("travelled", np.float64),
@@ -87,7 +88,7 @@ class Survey(NamedTuple):
     last_matrices: Array
     """The same at the stretch's end, until that is proven."""
     beams: Array
-    """Terms x (D, S) x (+, -) x pairs x both ranks: the angle side of their adjoint."""
+    """Terms x (D, S) x sheets x (+, -) x pairs x both ranks: the angle side of their adjoint."""
     power: Array
     """Rows x (upper, lower) x delays from the middle: the squared gradient, summed over terms."""
 
@@ -95,8 +96,14 @@ class Survey(NamedTuple):
 class Lists(NamedTuple):
     """The watched cells' rows and delays. Each list is in use up to its count in `STRETCH`."""
 
+    sheets: Array
     rows: Array
     pairs: Array
+    """Counted within their sheets."""
+    first_row: Array
+    """For each listed sheet, where its rows begin."""
+    first_pair: Array
+    """For each listed sheet, where its pairs begin."""
     columns: Array
     """The delays, those with the most cells first."""
     column_of: Array
@@ -123,6 +130,9 @@ class Cells(NamedTuple):
     place: Array
     row_at: Array
     """Of each place."""
+    sheet_at: Array
+    sheet_row_at: Array
+    """`row_at` as a sheet and a row within it, for the separable product."""
     activity: Array
     """Of each place: positive once its x has been non-zero in this stretch."""
     move_delay: Array
@@ -156,8 +166,10 @@ class Scratch(NamedTuple):
 
     matrix: Array
     """(Even, odd) x height x both ranks."""
+    slabs: Array
+    """(Even, odd) x sheet height x sheets x both ranks. With one sheet, it is `matrix` itself."""
     beams: Array
-    """(+, -) x pairs x both ranks."""
+    """One sheet's: (+, -) x pairs x both ranks."""
     pull: Array
     """A tile of beams: (pairs x signs x parts) x rank."""
     halves: Array
@@ -175,7 +187,8 @@ class Scratch(NamedTuple):
 def first_survey(terms: Sequence[ReducedTerm], tables: Tables, settings: AdmmSettings) -> Survey:
     """The state X = Z = U = 0, in which D = -Y and S = 0."""
     dtype = tables.atoms.dtype
-    n_pairs, height = tables.to_beams.shape[2:]
+    n_sheets, n_pairs = len(tables.real_pairs), tables.to_beams.shape[2]
+    height = tables.shapes["height"].max()
     n_delays, rank = tables.atoms.shape[2:]
     scalars = np.zeros(len(terms), SCALARS)
     matrices = aligned_zeros((len(terms), 2, 2, height + 1, 2 * rank), np.float64)
@@ -196,17 +209,21 @@ def first_survey(terms: Sequence[ReducedTerm], tables: Tables, settings: AdmmSet
         scalars=scalars,
         first_scalars=scalars.copy(),
         stretch=stretch,
-        x=np.zeros((2 * n_pairs, n_delays, len(terms), 2)),
+        x=np.zeros((_n_rows(tables), n_delays, len(terms), 2)),
         matrices=matrices,
         last_matrices=aligned_zeros(matrices.shape, np.float64),
-        beams=aligned_zeros((len(terms), 2, 2, n_pairs, 2 * rank), dtype),
-        power=aligned_zeros((2 * n_pairs, 2, tables.to_delays.shape[3]), dtype),
+        beams=aligned_zeros((len(terms), 2, n_sheets, 2, n_pairs, 2 * rank), dtype),
+        power=aligned_zeros((_n_rows(tables), 2, tables.to_delays.shape[3]), dtype),
     )
+
+
+def _n_rows(tables: Tables) -> int:
+    return 2 * len(tables.real_pairs) * tables.to_beams.shape[2]
 
 
 def empty_lists(tables: Tables) -> Lists:
     """Lists that can hold every row and delay."""
-    length = 2 * tables.to_beams.shape[2] + tables.atoms.shape[2] + 2 * STRIP * 16
+    length = _n_rows(tables) + tables.atoms.shape[2] + 2 * STRIP * 16
     return Lists(*np.zeros((len(Lists._fields), length), np.int64))
 
 
@@ -216,12 +233,14 @@ def empty_cells(tables: Tables, n_places: int) -> Cells:
     # An odd number of cache lines keeps the arrays' rows out of each other's cache sets.
     n_places = round_up(n_places, 32) + 16
     shape = (len(tables.shapes), 2, n_places)
-    n_sides, n_rows = tables.angle_gram.shape[:2]
+    n_sides, n_rows = len(tables.angle_gram), _n_rows(tables) if tables.angle_gram.size else 0
     n_entries = min(n_places * round_up(n_rows, BATCH), MOST_ANGLE_ENTRIES)
     return Cells(
         delay=np.zeros(n_places, np.int32),
         place=np.zeros(n_places, np.int32),
         row_at=np.zeros(n_places, np.int32),
+        sheet_at=np.zeros(n_places, np.int32),
+        sheet_row_at=np.zeros(n_places, np.int32),
         activity=aligned_zeros((n_places,), dtype),
         move_delay=np.zeros(n_places, np.int32),
         move_column=np.zeros(n_places, np.int32),
@@ -240,17 +259,20 @@ def empty_cells(tables: Tables, n_places: int) -> Cells:
 def empty_scratch(tables: Tables) -> Scratch:
     """Scratch arrays for the largest term."""
     dtype = tables.atoms.dtype
-    n_pairs, height = tables.to_beams.shape[2:]
+    n_sheets, (n_pairs, sheet_height) = len(tables.real_pairs), tables.to_beams.shape[2:]
     n_sides, _, n_delays, rank = tables.atoms.shape
     width = STRIP * lane_count(dtype)
     n_columns = round_up(min(n_delays, MOST_COLUMNS), width)
+    matrix = aligned_zeros((2, tables.shapes["height"].max(), 2 * rank), dtype)
+    slabs_shape = (2, sheet_height, n_sheets, 2 * rank)
     return Scratch(
-        matrix=aligned_zeros((2, height, 2 * rank), dtype),
+        matrix=matrix,
+        slabs=matrix.reshape(slabs_shape) if n_sheets == 1 else aligned_zeros(slabs_shape, dtype),
         beams=aligned_zeros((2, n_pairs, 2 * rank), dtype),
         pull=aligned_zeros((2 * TILE, rank), dtype),
         halves=aligned_zeros((2, 2 * TILE, tables.to_delays.shape[3]), dtype),
         spread=aligned_zeros((2, BATCH * 2 * width), dtype),
         delay_gram=aligned_zeros((n_sides, n_columns // width, 2, n_columns * width), dtype),
         target=aligned_zeros((len(tables.shapes), 2, lane_count(dtype)), np.float64),
-        tally=np.zeros(2 * n_pairs + 1, np.int64),
+        tally=np.zeros(_n_rows(tables) + 1, np.int64),
     )
