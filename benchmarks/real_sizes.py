@@ -1,7 +1,8 @@
-"""Every estimator on two bands of 256 antennas x 3,276 tones, against their padded 2-D FFTs.
+"""Every estimator on two bands of 3,276 tones, against their padded 2-D FFTs.
 
-Each runs once in a process of its own, so no cached table helps it. Its memory is that process's
-peak, with the interpreter and the capture.
+The array is a line of 256 antennas, or a panel of 24 x 16. Each estimator runs once in a process
+of its own, so no cached table helps it. Its memory is that process's peak, with the interpreter and
+the capture.
 """
 
 import argparse
@@ -31,6 +32,7 @@ CASES = {
         replace(CARRIER, subcarrier_spacing_hz=120e3, qam_order=16),
         RandomScene(n_targets=12),
     ),
+    "panel": (replace(CARRIER, n_antennas=sized(16, 4), n_rows=sized(24, 4)), RandomScene()),
 }
 SNR_DB = -10
 

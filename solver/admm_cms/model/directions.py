@@ -9,9 +9,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from admm_cms.model.antennas import NEARLY_EVEN
 from admm_cms.model.arrays import Array
 
-FLAT = 1e-3
+FLAT = NEARLY_EVEN
 """In wavelengths. An array that is thinner than this along some axis has no extent along it."""
 X, Y, Z = np.eye(3)
 
@@ -85,10 +86,12 @@ class FlatView(View):
 
     Args:
         axes: One or two orthonormal rows.
+        is_exact: False if the antennas lie a little off them. A wave's small phase from that is
+            then taken as for the direction that is reported.
     """
 
-    def __init__(self, axes: Array) -> None:
-        self.axes, self.size = axes, len(axes)
+    def __init__(self, axes: Array, is_exact: bool = True) -> None:
+        self.axes, self.size, self._is_exact = axes, len(axes), is_exact
         self.sees_elevation = not np.array_equal(axes, [Y])
         preferred = (X, Z, Y) if self.size == 2 else (X, Y)
         normals = (axis - axes.T @ (axes @ axis) for axis in preferred)
@@ -101,17 +104,22 @@ class FlatView(View):
 
     def direction(self, coordinates: Array) -> Array:
         length = np.linalg.norm(coordinates, axis=0)
-        along = (coordinates / np.maximum(length, 1)).T @ self.axes
-        return along + np.outer(np.sqrt(np.maximum(1 - length**2, 0)), self.facing)
+        return (coordinates / np.maximum(length, 1)).T @ self.axes + self._across(coordinates)
 
     def vectors(self, coordinates: Array) -> Array:
         vectors = np.empty((1 + self.size, coordinates.shape[1], 3))
         vectors[0] = coordinates.T @ self.axes
+        if not self._is_exact:
+            vectors[0] += self._across(coordinates)
         vectors[1:] = self.axes[:, None]
         return vectors
 
     def moved(self, coordinates: Array, step: Array) -> Array:
         return coordinates + step
+
+    def _across(self, coordinates: Array) -> Array:
+        """The part of each direction that is square to the array."""
+        return np.outer(np.sqrt(np.maximum(1 - (coordinates**2).sum(axis=0), 0)), self.facing)
 
 
 class SolidView(View):
@@ -151,4 +159,5 @@ def view_of(arrays: Iterable[Array]) -> View:
         return SolidView()
     if len(axes) >= has_extent.sum():  # It lies along our own axes.
         axes = np.eye(3)[has_extent]
-    return FlatView(axes) if len(axes) else LEVEL_LINE
+    is_exact = np.abs(places - places @ axes.T @ axes).max() < 1e-6
+    return FlatView(axes, is_exact) if len(axes) else LEVEL_LINE
