@@ -8,6 +8,9 @@ import sys
 import numpy as np
 
 import cms_sweep
+from admm_cms.model.parameters import ANGLE, DELAY, ELEVATION
+
+ON_A_PANEL = ANGLE, ELEVATION, DELAY
 
 
 def table(header, rows):
@@ -34,6 +37,11 @@ def beaten_by(summary, name):
     return ", ".join(f"`{summary.method.values[i]}`" for i in order if surely[i]) or "none"
 
 
+def against_bound(one, parameter):
+    rmse, bound = one[f"found_{parameter.named('rmse')}"], one[f"crb_{parameter.name}"]
+    return f"{rmse:.2g} / {bound:.2g}"
+
+
 def main(folder="results/leaderboard"):
     summary = cms_sweep.summarize(cms_sweep.load(folder))
     tracks, methods = summary.case.values.tolist(), summary.method.values.tolist()
@@ -53,6 +61,14 @@ def main(folder="results/leaderboard"):
             at = summary.sel(case=track, power_dbm=power)
             rows.append([track, f"{power:g}", beaten_by(at, "cms"), beaten_by(at, "robust")])
     table(["Track", "dBm", "Better than `cms`", "Better than `robust`"], rows)
+
+    rows = []
+    for power in summary.power_dbm.values if "panel" in tracks else ():
+        at = summary.sel(case="panel", power_dbm=power)
+        for method in at.method.values[at.trials.values > 0]:
+            one = at.sel(estimator=method)
+            rows.append([f"`{method}`", f"{power:g}", *(against_bound(one, p) for p in ON_A_PANEL)])
+    table(["Panel: RMSE of found / bound", "dBm", *(p.name for p in ON_A_PANEL)], rows)
 
     milliseconds = 1000 * summary.seconds.mean("power_dbm")
     rows = []

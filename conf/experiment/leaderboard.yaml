@@ -1,5 +1,5 @@
 # @package _global_
-# Every method on six fixed tracks, at a low and at a high power. See docs/leaderboard.md.
+# Every method on seven fixed tracks, at a low and at a high power. See docs/leaderboard.md.
 # Add your own with one key: +methods.mine=my_file.my_function
 output: results/leaderboard
 sweep:
@@ -48,3 +48,13 @@ sweep:
       threshold: 0.3
       methods.bartlett.threshold: 0.5
       methods.omp.threshold: 0.1
+    panel:
+      system: panel
+      scene: random
+      scene.n_targets: 4
+      scene.relative_power_db: -3
+      tolerance.angle_deg: 3
+      tolerance.elevation_deg: 3
+      methods.bartlett.threshold: 0.5
+      # The others need a line. Your own method runs here if it declares that it gives elevation_deg.
+      sweep.methods: [cms, cms_refined, robust, nomp, bartlett, sage, omp, own]

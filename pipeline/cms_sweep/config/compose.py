@@ -29,6 +29,7 @@ from admm_cms.model.errors import require
 from cms_sweep.config.job import GROUPS, Job, register_resolvers
 from cms_sweep.config.messages import explain
 from cms_sweep.config.overrides import for_hydra, key_of
+from cms_sweep.config.precedence import restore_own_methods
 from cms_sweep.config.source import FileConfigSource
 from cms_sweep.config.tree import Tree, flatten, is_under
 from cms_sweep.console import say
@@ -139,6 +140,8 @@ class _Composer:
             for name, part in parts.items() if isinstance(parts, dict) else ():
                 if isinstance(part, str) and "${" not in part:
                     parts[name] = {"_target_": part}
+        if isinstance(template.get("methods"), dict):
+            restore_own_methods(template["methods"], self._loader, self._name, chosen)
         sweep = template.get("sweep")
         require(isinstance(sweep, dict), "the config has no group of settings named sweep")
         template["sweep"]["cases"] = self._cases(template["sweep"].get("cases"), cases)

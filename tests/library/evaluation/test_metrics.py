@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -64,3 +65,17 @@ def test_each_metric_gives_what_it_declares_also_for_a_thousand_paths():
         values = metric.measure(Trial(estimate, truth, truth, capture, Tolerance()))
         assert list(values) == list(metric.quantities)
         assert np.isfinite(list(values.values())).all()
+
+
+def test_nmse_leaves_out_absent_antennas():
+    capture, truth = simulate(SYSTEM, power_dbm=20)
+    is_there = np.arange(12) < 7
+    thinned = [replace(band, y=band.y * is_there[:, None]) for band in capture.bands]
+    whole = [truth.noiseless(band)[is_there] for band in capture.bands]
+    atoms = [truth.subset([0]).noiseless(band)[is_there] for band in capture.bands]
+    spanned = sum(
+        abs(np.vdot(a, h) ** 2 / np.vdot(a, a)) for a, h in zip(atoms, whole, strict=True)
+    )
+    direct = Estimate(truth.angle_deg[:1], truth.delay_ns[:1])
+    measured = nmse(direct, truth, replace(capture, bands=thinned))
+    assert measured == pytest.approx(1 - spanned / np.linalg.norm(whole) ** 2, rel=1e-4)
