@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from admm_cms import Capture, Channel, Estimate, Grid, score
+from admm_cms import Capture, Channel, Estimate, score
 from admm_cms.evaluation.bounds import path_bounds
 from admm_cms.evaluation.metrics import METRICS, Trial
 from admm_cms.evaluation.unscored import without_unscored
 from admm_cms.model.errors import require
+from admm_cms.model.grid import nearest_cells
 from admm_cms.model.parameters import parameters_of
 from cms_sweep.config.methods import Method, checked
 from cms_sweep.config.parts import Part, PartError
@@ -118,17 +119,3 @@ def _peaks(estimate: Estimate, kept: int) -> Values:
         "peak_floor": np.nan if peaks is estimate else peaks.strength[kept:].max(initial=0),
     }
     return values | {f"peak_{name}": column[:kept] for name, column in peaks.columns().items()}
-
-
-def nearest_cells(capture: Capture, grid: Grid, paths: Channel) -> Values:
-    """The values of the grid's cell that is nearest to each path."""
-
-    def nearest(values: Any, origin: float, step: float, low: float, high: float) -> Any:
-        first, last = np.ceil((low - origin) / step - 1e-9), np.floor((high - origin) / step + 1e-9)
-        return (origin + step * np.clip(np.rint((values - origin) / step), first, last)).round(10)
-
-    window = grid.min_delay_ns, grid.max_delay_ns
-    return {
-        "angle_deg": nearest(paths.angle_deg, 0, grid.angle_step_deg, -90, 90),
-        "delay_ns": nearest(paths.delay_ns, grid.min_delay_ns, grid.delay_step_ns, *window),
-    }
