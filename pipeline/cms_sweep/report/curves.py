@@ -53,7 +53,8 @@ class CurveDrawer:
         n_curves = n_methods * len(panel.series)
         for variant, series in enumerate(panel.series):
             values = self._along(series)
-            for row in np.flatnonzero(values["trials"].any(axis=1)).tolist():
+            has_values = values[measure.share or "trials"] > 0
+            for row in np.flatnonzero(has_values.any(axis=1)).tolist():
                 look = self._look(row, variant, panel)
                 curve = {name: column[row] for name, column in values.items()}
                 slot = (row * len(panel.series) + variant, n_curves)

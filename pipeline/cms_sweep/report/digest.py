@@ -162,7 +162,8 @@ class Digest:
         place = self._names.place((level, *[0] * (len(summary.dims) - 1)), [summary.level])
         header = [f"{kind.title.capitalize()} ({kind.unit_text})" for kind in kinds]
         dims = [dim for dim in self._dims if dim != summary.level]
-        return self._table(f"RMSE / bound. {place}", dims, header, started, cells, "")
+        title = f"RMSE of the matched targets / bound. {place}"
+        return self._table(title, dims, header, started, cells, "")
 
     def _errors(self, kind: ErrorKind) -> Table:
         shown, note = kind.shown, _ERROR_NOTE
