@@ -9,7 +9,8 @@ from admm_cms import Capture, Estimate, Grid, Pose, bartlett, locate
 from admm_cms.model.arrays import Array
 from admm_cms.model.estimate import OPTIONAL_PER_PATH, PER_PATH
 from admm_cms.model.geometry import clock_error_ns
-from admm_cms.model.grid import drawable
+from admm_cms.model.grid import drawable, profile_shape
+from admm_cms.model.profiles import over_parameters, profile_axes
 
 Columns = dict[str, Array]
 _COORDINATES = ("x_m", "y_m", "z_m")
@@ -85,19 +86,19 @@ def save_pictures(
     from cms_sweep.store.profiles import Profiles, save_profiles
 
     grid, source = drawable(capture, grid), name
-    if profile is None or np.shape(profile) != (grid.angle_deg.size, grid.delay_ns.size):
+    if profile is None or np.shape(profile) != profile_shape(capture, grid):
         profile, source = bartlett(capture, grid=grid).profile, "bartlett"
-    others = dict(columns)
+    assert profile is not None
+    axes = profile_axes(capture, grid)
+    unknown = np.full(len(columns["delay_ns"]), np.nan)  # For an axis that the method leaves out
     profiles = Profiles(
         np.array([source], "T"),
-        grid.angle_deg,
-        grid.delay_ns,
-        np.array([profile]),
-        others.pop("angle_deg"),
-        others.pop("delay_ns"),
+        axes,
+        over_parameters(np.asarray(profile), capture, grid)[None],
+        dict.fromkeys(axes, unknown) | dict(columns),
         {"paths": f"paths found by {name}"},
     )
-    save_profiles(folder, profiles, **others)
+    save_profiles(folder, profiles)
     draw_profiles(profiles, folder)
     if pose is not None:
         x_m, y_m, is_user = columns["x_m"], columns["y_m"], columns["role"] == "user"

@@ -11,7 +11,9 @@ import numpy as np
 
 from admm_cms import Capture, Estimate, bartlett
 from admm_cms.model.arrays import Array
-from admm_cms.model.grid import drawable
+from admm_cms.model.grid import drawable, profile_shape
+from admm_cms.model.parameters import values_of
+from admm_cms.model.profiles import over_parameters, profile_axes
 from cms_sweep.config.plan import Plan
 from cms_sweep.store.profiles import Profiles, load_profiles, save_profiles
 
@@ -55,14 +57,20 @@ def save_example(plan: Plan, folder: Path) -> None:
     targets, grid = setup.scene.targets(capture, truth), drawable(capture, setup.grid)
     estimators = estimators or {"bartlett": partial(bartlett, grid=grid)}
     blind = replace(setup.as_seen(capture), n_paths=None)
-    solved = kept | {name: estimator(blind).profile for name, estimator in estimators.items()}
+    solved = dict(kept)
+    for name, estimator in estimators.items():
+        profile = estimator(blind).profile
+        # A method whose own bands see less than the capture does has other cells.
+        if profile is not None and profile.shape == profile_shape(capture, grid):
+            solved[name] = over_parameters(profile.astype(np.float32), capture, grid)
+    if not solved:
+        return
+    axes, columns = profile_axes(capture, grid), values_of(targets)
     profiles = Profiles(
         np.array(list(solved), "T"),
-        grid.angle_deg,
-        grid.delay_ns,
+        axes,
         np.array(list(solved.values()), np.float32),
-        targets.angle_deg,
-        targets.delay_ns,
+        {name: columns[name] for name in axes},
         {"paths": "true paths", setup.level: level, "source": source, "settings": settings},
     )
     save_profiles(folder, profiles)

@@ -9,9 +9,13 @@ import numpy as np
 from admm_cms.model.arrays import Array, numeric
 from admm_cms.model.capture import Capture
 from admm_cms.model.cells import Cells, SphereCells
+from admm_cms.model.directions import angles_of
 from admm_cms.model.errors import require, require_range
 from admm_cms.model.estimate import Estimate
 from admm_cms.model.grid import Grid, cells_of, profile_shape
+
+RIDGE_STEPS, RIDGE_DIP = 4, 0.05
+"""Peaks this many steps apart are one, unless the profile dips by this share between them."""
 
 
 def check_threshold(threshold: float) -> None:
@@ -27,6 +31,7 @@ def find_peaks(
 
     A cell is compared with all that touch it, and a plateau counts once. Where the capture cannot
     tell the two ends of an axis apart, as -90 and +90 degrees at half a wavelength, they are one.
+    So are two close peaks at one delay with no dip between them, which a slanted beam can give.
     A panel's cells outside the unit circle are no directions. A peak there moves to the highest
     real cell that touches it, and is dropped if there is none.
 
@@ -47,6 +52,9 @@ def find_peaks(
     cells = cells_of(capture, grid)
     profile = _checked(profile, profile_shape(capture, grid))
     index, strength = _peak_cells(profile, cells, (*_wraps(capture, grid, cells), False))
+    if len(cells.shape) > 1:
+        is_own = ~_lies_on_a_ridge(index, profile, cells, grid)
+        index, strength = index[is_own], strength[is_own]
     profile[~cells.is_real.reshape(cells.shape)] = 0
     highest = max(profile.max(), 0) or 1
     profile /= highest
@@ -122,6 +130,26 @@ def _peak_cells(profile: Array, cells: Cells, wraps: tuple[bool, ...]) -> tuple[
     kept = np.unique(index, return_index=True)[1]
     kept = kept[strength[kept] > 0]
     return index[kept], strength[kept]
+
+
+def _lies_on_a_ridge(index: Array, profile: Array, cells: Cells, grid: Grid) -> Array:
+    """Whether each peak is only where the ridge of a higher one passes close to a cell."""
+    from scipy.spatial import KDTree  # Slow to import.
+
+    by_cell = profile.reshape(cells.size, -1)
+    cell, delay = np.divmod(index, by_cell.shape[1])
+    direction = cells.view.direction(cells.coordinates[:, cell])
+    reach = RIDGE_STEPS * np.radians(max(grid.angle_step_deg, grid.elevation_step_deg))
+    places = np.column_stack([direction @ cells.view.axes.T / reach, 2 * delay])
+    first, second = KDTree(places).query_pairs(1, output_type="ndarray").T
+    lower = np.where(profile.flat[index[first]] < profile.flat[index[second]], first, second)
+    is_joined = np.ones(lower.size, bool)
+    for share in np.arange(1, 2 * RIDGE_STEPS) / (2 * RIDGE_STEPS):
+        between = share * direction[first] + (1 - share) * direction[second]
+        between /= np.maximum(np.linalg.norm(between, axis=1, keepdims=True), 1e-9)
+        height = by_cell[cells.index(cells.nearest(*angles_of(between))), delay[lower]]
+        is_joined &= height > (1 - RIDGE_DIP) * profile.flat[index[lower]]
+    return np.isin(np.arange(index.size), lower[is_joined])
 
 
 def _local_maxima(surface: Array, wraps: tuple[bool, ...]) -> Array:

@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from admm_cms import Estimate, Grid, InputError, bartlett, dictionaries, find_peaks
 from admm_cms.model.grid import cells_of, check_cells, drawable, nearest_cells, profile_shape
+from admm_cms.model.profiles import over_parameters, profile_axes
 from panel_builders import capture_on, panel, unit
 
 GRID = Grid(max_delay_ns=60, delay_step_ns=4, angle_step_deg=2)
@@ -51,6 +52,26 @@ def test_a_path_near_the_rim_has_no_ghost_on_the_other_side(direction):
 def test_the_sphere_has_no_seam_and_no_pole(direction):
     found = bartlett(capture_on([ARRAYS["scattered"]], [(*direction, 20, 1)]), grid=GRID)
     assert (degrees_apart(found, *direction)[found.strength > 0.6] < 1.5).tolist() == [True]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_slanted_beam_has_one_peak(seed):
+    rng = np.random.default_rng(seed)
+    array = Rotation.random(rng=rng).apply(rng.uniform(-1, 1, (32, 3)) * [2, 0.7, 0.5])
+    direction = rng.uniform(-180, 180), rng.uniform(-80, 80)
+    grid = Grid(max_delay_ns=24, delay_step_ns=4)
+    found = bartlett(capture_on([array], [(*direction, 20, 1)]), grid=grid, threshold=0.95)
+    assert np.count_nonzero(degrees_apart(found, *direction) < 10) == 1
+
+
+@pytest.mark.parametrize("name", ARRAYS)
+def test_a_profile_over_true_angles_peaks_at_the_path(name):
+    capture = capture_on([ARRAYS[name]], [(50, 40, 20, 1)])
+    values = over_parameters(bartlett(capture, grid=GRID).profile, capture, GRID)
+    axes = profile_axes(capture, GRID)
+    place = np.argwhere(values == 1).mean(axis=0).round().astype(int)
+    peak = {key: axis[i] for (key, axis), i in zip(axes.items(), place, strict=True)}
+    assert peak == pytest.approx({"angle_deg": 50, "elevation_deg": 40, "delay_ns": 20}, abs=2.1)
 
 
 def test_a_peak_outside_the_unit_circle_is_no_path():
