@@ -79,19 +79,21 @@ class Aperture:
                 factors.append(basis.factor(delay_ns, slopes) / np.sqrt(self.pilot_energy[k]))
         return padded(factors)[:, :, :, None]
 
-    def matched_filters(self, directions: Array, delay_ns: Array) -> tuple[Array, Array]:
-        """Conjugate factors in single precision, most of which is kept for the next capture.
+    def matched_filters(self, directions: Array, delay_ns: Array) -> tuple[Array, Array, Array]:
+        """Conjugate factors in single precision, which are kept for the next capture.
 
         Returns:
-            Bands x directions x antennas, and bands x coordinates x delays.
+            Bands x directions x antennas, and bands x coordinates x delays. The third is what each
+            band's coordinates must be weighted by first, since pilots change between captures.
         """
         arrays = self._position_m, self._carrier_hz, self._antenna_weight.real, directions
         beams = _beams(len(self._bases), self._view, *(array.tobytes() for array in arrays))
         if any(self._bases):
-            return beams, self.tone_factor(delay_ns)[:, 0, :, 0].conj().mT.astype(np.complex64)
+            tones = self.tone_factor(delay_ns)[:, 0, :, 0].conj().mT.astype(np.complex64)
+            return beams, tones, np.ones((len(tones), 1))
         arrays = self._first_hz, self._spacing_hz, delay_ns  # type: ignore[assignment]
         tones = _tones(max(self._n_tones), *(array.tobytes() for array in arrays))
-        return beams, tones * self._moduli.astype(np.complex64)[:, :, None]
+        return beams, tones, self._moduli
 
 
 @lru_cache(maxsize=2)

@@ -31,6 +31,7 @@ class Atoms:
         self.n_columns = (1 + sum(kinds) - len(kinds)) * self.n_paths
         self._index = _row_index(kinds, self.n_paths * self._n_terms)
         self._rows = [f.reshape(*self._bands, -1, f.shape[-1]) for f in factors]
+        self._conjugates = [rows.conj() for rows in self._rows]
 
     def without_slopes(self) -> "Atoms":
         """The paths alone."""
@@ -47,9 +48,9 @@ class Atoms:
             return self._whole_gram(other)
         gram: Array | None = None
         for rows, own, columns, theirs in zip(
-            self._rows, self._index, other._rows, other._index, strict=True
+            self._conjugates, self._index, other._rows, other._index, strict=True
         ):
-            products = (rows.conj() @ columns.mT).take(own, -2).take(theirs, -1)
+            products = _chosen(_chosen(rows @ columns.mT, own, -2), theirs, -1)
             gram = products if gram is None else np.multiply(gram, products, out=gram)
         assert gram is not None
         if self._n_terms == 1:
@@ -63,7 +64,7 @@ class Atoms:
 
     def correlate_by_antenna(self, y: Array) -> Array:
         """[Bands x] columns x snapshots x antennas: each antenna's share of `correlate`."""
-        antenna = self._rows[0].conj().take(self._index[0], -2)[..., None, :]
+        antenna = _chosen(self._conjugates[0], self._index[0], -2)[..., None, :]
         rest = self._contract(y, 1)
         shape = (rest.shape[-1] // antenna.shape[-1], antenna.shape[-1])
         shares = (rest.reshape(*rest.shape[:-1], *shape) * antenna).reshape(rest.shape)
@@ -83,10 +84,10 @@ class Atoms:
 
     def _contract(self, y: Array, first_axis: int) -> Array:
         """[Bands x] (columns and terms) x the rest, with the axes from this one on summed out."""
-        tones = self._rows[-1].conj() @ y.reshape(*self._bands, -1, y.shape[-1]).mT
-        rest = tones.take(self._index[-1], -2)
+        tones = self._conjugates[-1] @ y.reshape(*self._bands, -1, y.shape[-1]).mT
+        rest = _chosen(tones, self._index[-1], -2)
         for axis in range(len(self._rows) - 2, first_axis - 1, -1):
-            factor = self._rows[axis].conj().take(self._index[axis], -2)
+            factor = _chosen(self._conjugates[axis], self._index[axis], -2)
             size = factor.shape[-1]
             rest = rest.reshape(*rest.shape[:-1], rest.shape[-1] // size, size) @ factor[..., None]
             rest = rest[..., 0]
@@ -126,6 +127,11 @@ class Atoms:
         for factor in factors[1:-1]:
             across = (across[..., None] * factor[..., None, :]).reshape(shape)
         return (across.mT @ factors[-1]).reshape(*self._bands, self.n_columns, -1)
+
+
+def _chosen(values: Array, index: Array, axis: int) -> Array:
+    """`take`, without a copy where the index is every row in order, as it is without slopes."""
+    return values if index.size == values.shape[axis] else values.take(index, axis)
 
 
 @lru_cache(maxsize=1024)

@@ -102,13 +102,6 @@ class Directions:
             rows = nearest_lobe(rows, self.common_period[:, None])
         return self.clipped(rows)
 
-    def lobes(self, direction: Array, periods: Array, turns: Sequence[int]) -> list[Array]:
-        """Where a band with these periods sees the same as in a direction, real or not."""
-        choices = [
-            [0, *(period * np.array(turns))] if period < np.inf else [0] for period in periods
-        ]
-        return [direction + shift for shift in itertools.product(*choices) if any(shift)]
-
     def _lattice(self, *counts: int) -> Array:
         """Rows x points that cover all directions, as finely as `counts` do from -1 to 1."""
         if not self.is_flat:
@@ -155,6 +148,12 @@ class Directions:
             total += np.mean(halves, axis=0) ** 2
         names = [ANGLE.std, ELEVATION.std] if self.view.sees_elevation else [ANGLE.std]
         return dict(zip(names, np.sqrt(total), strict=False))
+
+
+def lobe_shifts(periods: Array, turns: Sequence[int]) -> Array:
+    """Shifts x rows: the steps of so many turns, which a band with these periods cannot see."""
+    choices = [[0, *(p * turn for turn in turns)] if p < np.inf else [0] for p in periods.tolist()]
+    return np.array([*itertools.product(*choices)], float)[1:]
 
 
 def nearest_lobe(rows: Array, periods: Array) -> Array:

@@ -39,7 +39,10 @@ class Scan:
             n_points + n_bands * (n_directions * n_antennas + n_delays * n_tones),
             2 * limits.DICTIONARY_ENTRIES,
         )
-        self._beams, self._tones = measurement.aperture.matched_filters(directions, delay_ns)
+        self._beams, self._tones, moduli = measurement.aperture.matched_filters(
+            directions, delay_ns
+        )
+        self._moduli = moduli[:, None].astype(np.complex64)
         self._batches = list(in_batches(n_snapshots, n_points, BATCH_ENTRIES))
 
     def power(self, residual: Array, weight: Array) -> Array:
@@ -84,7 +87,8 @@ class Scan:
 
     def _spectrum(self, y: Array) -> Array:
         """Bands x snapshots x directions x delays."""
-        return self._beams[:, None] @ (y.astype(np.complex64) @ self._tones[:, None])
+        weighted = np.multiply(y, self._moduli[:, None], dtype=np.complex64)
+        return self._beams[:, None] @ (weighted @ self._tones[:, None])
 
     def _power_left(self, fit: Fit, batch: slice, spectrum: Array) -> Array:
         scratch = self._scratch[:, : spectrum.shape[1]]
@@ -92,7 +96,7 @@ class Scan:
             antenna, tone = (f[:, 0, :, 0].astype(np.complex64) for f in fit.atoms.factors)
             gain = fit.gain[..., batch].mT[:, :, None].astype(np.complex64)
             product = np.matmul if fit.n_paths > 1 else np.multiply  # matmul is slow at those.
-            across, along = self._beams @ antenna.mT, tone @ self._tones
+            across, along = self._beams @ antenna.mT, (tone * self._moduli) @ self._tones
             product(across[:, None] * gain, along[:, None], out=scratch)
             spectrum = np.subtract(spectrum, scratch, out=scratch)
         return _summed_power(spectrum, fit.weight, scratch)

@@ -103,9 +103,9 @@ def antenna_factor_with_slopes(
         lengths_m = np.concatenate([length_m, *slopes], axis=-3)
     rate = phase_rate(frequency_hz / METRES_PER_NS)[..., None, None, :, None]
     kinds = rate * lengths_m[..., None, :]
-    factor = np.exp(kinds[..., :1, :, :, :], out=kinds[..., :1, :, :, :])
-    kinds[..., 1:, :, :, :] *= factor
-    return kinds
+    factor = np.exp(kinds[..., :1, :, :, :])
+    kinds[..., 0, :, :, :] = 1
+    return np.multiply(kinds, factor, out=kinds)
 
 
 def squinted_sum(

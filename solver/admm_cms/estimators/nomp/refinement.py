@@ -1,9 +1,11 @@
 """Improve a set of paths: by small steps, by dropping paths, and by jumps between grating lobes."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
+from admm_cms.likelihood.directions import lobe_shifts
 from admm_cms.likelihood.measurement import Fit, Measurement
 from admm_cms.likelihood.newton import Schedule, descend
 from admm_cms.model.arrays import Array
@@ -60,9 +62,9 @@ class Refiner:
         return fit
 
     def _first_better(self, fit: Fit) -> Fit | None:
+        needed_of_fewer = fit.misfit_among(fit.n_paths - 1) + self._level
         for position in self._alternatives(fit):
-            count = position.shape[1]
-            needed = fit.misfit_among(count) + (self._level if count < fit.n_paths else -1)
+            needed = needed_of_fewer if position.shape[1] < fit.n_paths else fit.misfit - 1
             tried = self.refine(position, needed)
             if tried.misfit < needed:
                 return tried
@@ -82,9 +84,13 @@ class Refiner:
     def _on_other_lobes(self, position: Array, path: int) -> Iterator[Array]:
         """The path at the nearest real directions that some band cannot tell from its own."""
         rows = slice(self._directions.size)
-        for periods in self._directions.distinct_periods:
-            for lobe in self._directions.lobes(position[rows, path], periods, (-1, 1, -2, 2)):
-                if lobe @ lobe < 1.05**2:
-                    moved = position.copy()
-                    moved[rows, path] = lobe
-                    yield moved
+        lobes = position[rows, path] + self._lobe_shifts
+        for lobe in lobes[np.vecdot(lobes, lobes) < 1.05**2]:
+            moved = position.copy()
+            moved[rows, path] = lobe
+            yield moved
+
+    @cached_property
+    def _lobe_shifts(self) -> Array:
+        periods = self._directions.distinct_periods
+        return np.concatenate([lobe_shifts(row, (-1, 1, -2, 2)) for row in periods])

@@ -7,7 +7,7 @@ import numpy as np
 from admm_cms.estimators.robust.hypothesis import OFFSET_PRICE, Hypothesis, refine
 from admm_cms.estimators.robust.receiver import CURVATURE, DELAY, DIRECTION
 from admm_cms.estimators.robust.scan import NearFieldScan
-from admm_cms.likelihood.directions import nearest_lobe
+from admm_cms.likelihood.directions import lobe_shifts, nearest_lobe
 from admm_cms.model.arrays import Array
 
 SEEN = 8.0
@@ -59,7 +59,7 @@ def _aliases(fit: Hypothesis, index: int) -> list[Hypothesis]:
     found = [direction]
     for receiver, own in zip(space.receivers, space.directions.periods, strict=True):
         periods = own * (receiver.band.carrier_hz / receiver.array_hz(fit.squint))
-        lobes = space.directions.lobes(direction, periods, (-1, 1))
+        lobes = direction + lobe_shifts(periods, (-1, 1))
         for lobe in *lobes, nearest_lobe(direction, periods):
             if lobe @ lobe < reach and not any((np.abs(lobe - f) < slack).all() for f in found):
                 found.append(lobe)
