@@ -108,3 +108,33 @@ def test_faults_of_the_data_show_on_any_array(name):
     assert "near 180 ns" in diagnose(late, GRID)[0]
     swapped = capture_of(GOOD[name], change=lambda y: np.fft.ifftshift(y, 1))
     assert "FFT order" in diagnose(swapped, GRID)[-1]
+
+
+@pytest.mark.parametrize("name", GOOD)
+def test_a_right_estimate_passes_and_a_wrong_elevation_does_not(name):
+    capture = capture_of(GOOD[name])
+    assert diagnose(capture, GRID, estimate_of(PATHS)) == []
+    wrong = estimate_of([PATHS[0], (-35.3, 5, 70.3, 0.6)])
+    assert "near 70 ns" in diagnose(capture, GRID, wrong)[0]
+
+
+def test_rounding_to_the_grid_is_no_misfit():
+    capture = capture_of(panel(16, 16), noise=1e-3)
+    cells = np.round(PATHS)
+    assert diagnose(capture, GRID, estimate_of(cells, profile=np.ones((2, 2)))) == []
+    assert "leave structure" in diagnose(capture, GRID, estimate_of(cells))[0]
+
+
+def test_absent_antennas_are_no_misfit():
+    is_absent = np.isin(np.arange(24), [3, 7, 8, 20])[:, None]
+    capture = capture_of(GOOD["panel"], change=lambda y: np.where(is_absent, 0, y))
+    (note,) = diagnose(capture, GRID, estimate_of(PATHS))
+    assert "4 of 24 antennas" in note
+
+
+@pytest.mark.parametrize(("row_step", "warned"), [(0.5, True), (0.4, False)])
+def test_a_path_near_the_zenith_may_come_from_below(row_step, warned):
+    paths = [(0, 86, 30, 1)]
+    estimate = estimate_of(paths, angle_std_deg=[5], elevation_std_deg=[2])
+    notes = diagnose(capture_of(panel(8, 4, row_step), paths), GRID, estimate)
+    assert any("other endfire" in note for note in notes) == warned
