@@ -51,6 +51,9 @@ def main(arguments: list[str]) -> int:
     with stdout_to_stderr():
         setup = Setup.from_config(job.at(settings), level, [], Origin(job.folders), {})
         capture, truth = setup.simulate(value, int(trial))
+        warnings = setup.scene.warnings(setup.system, setup.grid)
+    for warning in warnings:
+        say(f"warning: {warning}")
     columns = values_of(truth) | {"gain": truth.gain}
     extra = {f"true_{name}": values for name, values in columns.items()}
     given.path.parent.mkdir(parents=True, exist_ok=True)

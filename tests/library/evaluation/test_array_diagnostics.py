@@ -115,7 +115,8 @@ def test_a_right_estimate_passes_and_a_wrong_elevation_does_not(name):
     capture = capture_of(GOOD[name])
     assert diagnose(capture, GRID, estimate_of(PATHS)) == []
     wrong = estimate_of([PATHS[0], (-35.3, 5, 70.3, 0.6)])
-    assert "near 70 ns" in diagnose(capture, GRID, wrong)[0]
+    (near_ns,) = re.findall(r"leave structure.* near (\d+) ns", diagnose(capture, GRID, wrong)[0])
+    assert int(near_ns) == pytest.approx(70.3, abs=3.125)  # Half a resolution cell.
 
 
 def test_rounding_to_the_grid_is_no_misfit():
