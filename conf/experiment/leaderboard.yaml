@@ -55,6 +55,8 @@ sweep:
       scene.relative_power_db: -3
       tolerance.angle_deg: 3
       tolerance.elevation_deg: 3
-      methods.bartlett.threshold: 0.5
+      threshold: 0.6
+      methods.bartlett.threshold: 0.4
+      methods.omp.threshold: 0.4
       # The others need a line. Your own method runs here if it declares that it gives elevation_deg.
       sweep.methods: [cms, cms_refined, robust, nomp, bartlett, sage, omp, own]
