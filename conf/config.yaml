@@ -29,7 +29,7 @@ grid:
   max_delay_ns: 200
   delay_step_ns: 1
   angle_step_deg: 1
-  elevation_step_deg: 2  # Where the array sees elevation.
+  elevation_step_deg: 1.5  # Where the array sees elevation.
 
 admm:
   engine: tuned

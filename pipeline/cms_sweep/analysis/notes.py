@@ -46,6 +46,22 @@ def _on_unmeasured(
     return notes
 
 
+def on_coarse_grid(source: Source, off_grid: Array, trials: Array) -> list[str]:
+    """Where the grid's steps cap the SRP. Both counts of trials are methods x dims."""
+    manifest, shares = source.manifest, {}
+    for name, beyond, count in zip(source.methods, off_grid, trials, strict=True):
+        has_own_grid = "grid" in manifest.config["methods"][name]
+        if beyond.any() and manifest.uses_grid(name) and not has_own_grid:
+            shares[name] = (beyond / np.maximum(count, 1)).max()
+    if not shares:
+        return []
+    return [
+        f"the grid limits the SRP of {', '.join(shares)}: in up to "
+        f"{np.ceil(100 * max(shares.values()) - 1e-9):.0f}% of a point's trials, a target's "
+        "nearest cell is outside the tolerance. Use smaller grid steps, or a wider tolerance"
+    ]
+
+
 def _percent(share: float) -> str:
     """Rounded down, so that nearly all does not read as all."""
     return f"{np.floor(100 * share + 1e-9):.0f}%"

@@ -13,7 +13,7 @@ from admm_cms.model.parameters import DELAY
 from cms_sweep.analysis.crossings import at_best_threshold, crossings
 from cms_sweep.analysis.failures import Failure, Failures
 from cms_sweep.analysis.measures import ErrorKind, Measure, averaged, error_kinds, measures_of
-from cms_sweep.analysis.notes import FLAGS, notes_on
+from cms_sweep.analysis.notes import FLAGS, notes_on, on_coarse_grid
 from cms_sweep.analysis.rescoring import Criteria, Rescorer
 from cms_sweep.analysis.settings import Setting, driven_settings
 from cms_sweep.analysis.source import Block, Source
@@ -110,6 +110,7 @@ def summarise(source: Source, criteria: Criteria) -> Summary:
     )
     halves = np.zeros((count, *shape, *blank.halves.shape[1:]), np.int32)
     flags = {name: np.zeros((count, *shape), bool) for name in FLAGS}
+    off_grid = np.zeros((count, *shape))
     curves: dict[Point, Columns] = {}
     failures, thinned = Failures(source.methods), False
     codes: dict[str, set[str]] = {name: set() for name in source.methods}
@@ -129,12 +130,14 @@ def summarise(source: Source, criteria: Criteria) -> Summary:
             for name, value in columns.items():
                 into[name][(..., *point)] = value
         curves[point], halves[here] = result.curves, tally.halves
+        off_grid[here] = tally.sums["off_grid"].sum(axis=1)
         thinned |= tally.sample.share < 1
         for name, flag in flags.items():
             flag[here] = tally.sums[name].any(axis=1)
 
     mixed = tuple(mixed_methods(source.manifest, codes))
     notes = notes_on(source, points, flags, mixed, thinned)
+    notes += on_coarse_grid(source, off_grid, points["trials"])
     notes += idle_tolerances(
         replace(Tolerance(), **criteria.tolerance), source.manifest.layout.parameters
     )

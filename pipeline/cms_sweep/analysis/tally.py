@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from admm_cms.evaluation.tolerance import Tolerance, is_within
 from admm_cms.model.arrays import Array
 from cms_sweep.analysis.error_sample import ErrorSample
 from cms_sweep.analysis.measures import ErrorKind
-from cms_sweep.analysis.peak_hits import THRESHOLDS, roc_counts
+from cms_sweep.analysis.peak_hits import THRESHOLDS, parameters_in, roc_counts
 from cms_sweep.analysis.rescoring import Rescorer
 from cms_sweep.analysis.source import Block
 from cms_sweep.store.variables import DONE, FAILED, Cells
@@ -58,6 +59,7 @@ class Tally:
             "recut": marks["recut"],
             "adjustable": rescorer.adjustable,
             "opaque": rescorer.opaque,
+            "off_grid": done & _is_off_grid(cells, rescorer.tolerance),
             "targets": done * rescorer.n_targets,
         }
         values |= _path_sums(marks) | _stored_sums(cells, done)
@@ -86,6 +88,16 @@ class Tally:
             half = numbers % 2 == parity
             self.halves[:, parity, 0] += (done & ~rescorer.opaque)[:, half].sum(axis=1)
             self.halves[:, parity, 1:] += wins[:, half].sum(axis=1)
+
+
+def _is_off_grid(cells: Cells, tolerance: Tolerance) -> Array:
+    """For each trial, whether a target's nearest cell of the grid is outside the tolerance."""
+    sizes = [
+        np.nan_to_num(cells[f"floor_{p.name}"]) / getattr(tolerance, p.name)
+        for p in tolerance.matched_on(parameters_in(cells))
+        if f"floor_{p.name}" in cells
+    ]
+    return np.asarray(~is_within(np.array(sizes) - 1e-6).all(axis=-1))  # Floors are float32.
 
 
 def _path_sums(marks: Cells) -> dict[object, Array]:

@@ -4,10 +4,12 @@ from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, is_dataclass, replace
 from typing import Any
 
-from admm_cms import Capture, Estimate, Grid, InputError
+from admm_cms import Capture, Channel, Estimate, Grid, InputError
+from admm_cms.evaluation.tolerance import Tolerance, in_tolerances, is_within
 from admm_cms.model.declaration import Declaration, declaration_of
 from admm_cms.model.errors import require
-from admm_cms.model.parameters import Parameter
+from admm_cms.model.grid import nearest_cells
+from admm_cms.model.parameters import Parameter, values_of
 from cms_sweep.config.parts import Origin, Part
 from cms_sweep.config.schema import Settings, parse
 from cms_sweep.config.tree import Tree, listed, suggest
@@ -85,6 +87,16 @@ class Method(Part):
             if parameter in capture.parameters and parameter not in own.parameters:
                 return f"its bands do not show {name}, {advice}"
         return None
+
+    def is_too_coarse(
+        self, capture: Capture, grid: Grid, targets: Channel, tolerance: Tolerance
+    ) -> bool:
+        """Whether it answers on a grid whose nearest cells miss some of these targets."""
+        if self.declaration is None or "grid_points" not in self.declaration.gives:
+            return False
+        nearest = nearest_cells(capture, self._grid(grid), targets)
+        true = {name: values for name, values in values_of(targets).items() if name in nearest}
+        return not is_within(in_tolerances(nearest, true, tolerance, capture.endfire_wraps)).all()
 
     def _grid(self, shared: Grid) -> Grid:
         own = self.arguments.get("grid")

@@ -185,6 +185,15 @@ def _try_out(
             _check_grid(method, capture, setup.grid)
             fitting[name] = method
     grid = setup.grid
+    if coarse := [
+        name
+        for name, m in fitting.items()
+        if m.is_too_coarse(capture, grid, targets, setup.tolerance)
+    ]:
+        notes.append(
+            f"the grid limits the SRP of {', '.join(coarse)}: in the first trial, a target's "
+            "nearest cell is outside the tolerance. Use smaller grid steps, or a wider tolerance"
+        )
     earliest = getattr(setup.scene, "min_delay_ns", targets.delay_ns.min())
     latest = getattr(setup.scene, "max_delay_ns", targets.delay_ns.max())
     if latest > grid.max_delay_ns:

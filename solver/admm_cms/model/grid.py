@@ -40,7 +40,7 @@ class Grid:
     max_delay_ns: float = 200.0
     delay_step_ns: float = 1.0
     angle_step_deg: float = 1.0
-    elevation_step_deg: float = 2.0
+    elevation_step_deg: float = 1.5
 
     def __post_init__(self) -> None:
         require_range("min_delay_ns", self.min_delay_ns)

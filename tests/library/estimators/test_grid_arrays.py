@@ -11,7 +11,7 @@ from admm_cms.model.grid import cells_of, check_cells, drawable, nearest_cells, 
 from admm_cms.model.profiles import over_parameters, profile_axes
 from panel_builders import capture_on, panel, unit
 
-GRID = Grid(max_delay_ns=60, delay_step_ns=4, angle_step_deg=2)
+GRID = Grid(max_delay_ns=60, delay_step_ns=4, angle_step_deg=2, elevation_step_deg=2)
 ARRAYS = {
     "panel": panel(8, 8),
     "shuffled": np.random.default_rng(0).permutation(panel(6, 8)),
@@ -59,7 +59,7 @@ def test_a_slanted_beam_has_one_peak(seed):
     rng = np.random.default_rng(seed)
     array = Rotation.random(rng=rng).apply(rng.uniform(-1, 1, (32, 3)) * [2, 0.7, 0.5])
     direction = rng.uniform(-180, 180), rng.uniform(-80, 80)
-    grid = Grid(max_delay_ns=24, delay_step_ns=4)
+    grid = Grid(max_delay_ns=24, delay_step_ns=4, elevation_step_deg=2)
     found = bartlett(capture_on([array], [(*direction, 20, 1)]), grid=grid, threshold=0.95)
     assert np.count_nonzero(degrees_apart(found, *direction) < 10) == 1
 

@@ -20,6 +20,7 @@ import numpy as np
 from admm_cms.estimators.cms.factors import ArrayFactors, kronecker_product
 from admm_cms.estimators.cms.problem import Term
 from admm_cms.likelihood import tones
+from admm_cms.likelihood.gains import energy
 from admm_cms.model.arrays import Array, centred
 from admm_cms.model.band import Band
 from admm_cms.model.grid import Grid
@@ -84,11 +85,11 @@ def reduce_term(term: Term, grid: Grid, cutoff: float) -> ReducedTerm:
     changes = [*angle.to_coordinates, turn * delay.basis.T]
     inside = kronecker_product(changes, term.y)
 
-    energy = np.vdot(term.y, term.y).real
-    left_out = energy - np.vdot(inside, inside).real
-    if left_out < 1e-6 * energy:  # The difference has lost too many digits.
+    total = energy(term.y)
+    left_out = total - energy(inside)
+    if left_out < 1e-6 * total:  # The difference has lost too many digits.
         kept = kronecker_product([change.conj().T for change in changes], inside)
-        left_out = np.linalg.norm(term.y - kept) ** 2
+        left_out = energy(term.y - kept)
     rows = np.moveaxis(inside, -2, 0).reshape(-1, inside.shape[-1])
     even, odd = np.split(rows, [angle.last.n_cos * angle.to_sheets.shape[1]])
     return ReducedTerm(angle, delay, even, odd, float(np.sqrt(left_out)), term.y.size)
