@@ -50,6 +50,9 @@ tolerance:
   angle_deg: 1
   delay_ns: 1
   elevation_deg: 1  # Where the array sees elevation.
+  departure_deg: 5  # Where the user has an array.
+  departure_elevation_deg: 5
+  speed_m_s: 0.5  # Where the snapshots are timed.
   range_m: null  # Paths are not matched on a parameter whose tolerance is null.
 
 impairments: {}

@@ -67,7 +67,7 @@ class Setup:
             impairments=self.impairments,
             **{self.level: value},
         )
-        return capture, truth.as_seen(capture.view)
+        return capture, truth.as_seen(capture)
 
     def as_seen(self, capture: Capture) -> Capture:
         """The capture as the estimators get it."""

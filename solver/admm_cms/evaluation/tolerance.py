@@ -44,6 +44,9 @@ class Tolerance:
         delay_ns: The largest error in delay, in nanoseconds. 1 by default.
         elevation_deg: The largest error in elevation, in degrees. 1 by default.
         range_m: The largest error in range, in metres. `None` by default.
+        departure_deg: The largest error in the azimuth of departure, in degrees. 5 by default.
+        departure_elevation_deg: The same for its elevation.
+        speed_m_s: The largest error in speed, in metres a second. 0.5 by default.
     """
 
     angle_deg: float = 1.0
@@ -109,7 +112,7 @@ def pair_sizes(estimate: Paths, truth: Paths, tolerance: Tolerance, endfire_wrap
         if name not in values and estimate.delay_ns.size:
             raise InputError(
                 f"the truth has {name} and the estimate has none, so they cannot be matched. If "
-                "the array cannot see it, score against truth.as_seen(capture.view). To match "
+                "the array cannot see it, score against truth.as_seen(capture). To match "
                 f"without it, pass tolerance=Tolerance({name}=None)"
             )
         values.setdefault(name, np.empty(0))

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from admm_cms.likelihood.atoms import Atoms
+from admm_cms.likelihood.space import Space
 from admm_cms.likelihood.tones import ToneBasis
 from admm_cms.model.arrays import Array
 from admm_cms.model.band import Band
@@ -23,7 +24,7 @@ class Aperture:
 
     Args:
         bands: Their data play no part, but absent antennas stay absent.
-        view: The coordinates of a direction.
+        space: Gives the coordinates of a direction, and the outer axes.
         bases: For each band, the coordinates that its tones are reduced to, or `None` for none.
 
     Attributes:
@@ -32,9 +33,9 @@ class Aperture:
     """
 
     def __init__(
-        self, bands: Sequence[Band], view: View, bases: Sequence[ToneBasis | None]
+        self, bands: Sequence[Band], space: Space, bases: Sequence[ToneBasis | None]
     ) -> None:
-        self._view, self._bases = view, bases
+        self._space, self._view, self._bases = space, space.directions.view, bases
         self._position_m = padded([band.position_m for band in bands])
         plans = [(b.carrier_hz, b.subcarrier_spacing_hz, b.n_subcarriers) for b in bands]
         self._carrier_hz, self._spacing_hz, counts = np.array(plans).T[:, :, None]
@@ -52,9 +53,19 @@ class Aperture:
 
     def atoms(self, position: Array, slopes: bool = False) -> Atoms:
         """The responses to paths at a position of rows x paths, and perhaps their slopes."""
-        return Atoms(
-            self.antenna_factor(position[:-1], slopes), self.tone_factor(position[-1], slopes)
-        )
+        antenna = self.antenna_factor(position[self._space.direction_rows], slopes)
+        outer = self._outer_factors(position, slopes) if self._space.outer else ()
+        return Atoms(*outer, antenna, self.tone_factor(position[-1], slopes))
+
+    def _outer_factors(self, position: Array, slopes: bool) -> list[Array]:
+        by_band = [
+            self._space.outer_factors(k, position, f) for k, f in enumerate(self._carrier_hz)
+        ]
+        kinds = slice(None if slopes else 1)
+        return [
+            padded([factor[kinds] / np.sqrt(factor.shape[-1]) for factor in by_axis])
+            for by_axis in zip(*by_band, strict=True)
+        ]
 
     def antenna_factor(self, directions: Array, slopes: bool = False) -> Array:
         """The factor of `Atoms` over the antennas."""

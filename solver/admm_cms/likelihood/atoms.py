@@ -15,10 +15,10 @@ BLOCK_ENTRIES = 2**21
 class Atoms:
     """The responses to some paths, and perhaps their slopes.
 
-    There is one factor for each axis of a snapshot, with the antennas first and the tones last.
-    Each is [bands x] kinds x paths x terms x elements. Its first kind is the factor itself, and
-    any others are its slopes. A path is the sum over the terms of its factors' outer product. One
-    term is enough unless the array's response changes over the band.
+    There is one factor for each axis of a snapshot, and the last two are the antennas and the
+    tones. Each is [bands x] kinds x paths x terms x elements. Its first kind is the factor itself,
+    and any others are its slopes. A path is the sum over the terms of its factors' outer product.
+    One term is enough unless the array's response changes over the band.
 
     The columns of the model come in blocks of one per path: the paths themselves, and then each
     slope of each factor in turn.
@@ -60,12 +60,13 @@ class Atoms:
 
     def correlate(self, y: Array) -> Array:
         """[Bands x] columns x snapshots: the inner products with [bands x] snapshots x axes."""
-        return self._summed_over_terms(self._contract(y, 0))
+        return self._summed_over_terms(self._contract(y, range(len(self._rows) - 1)))
 
     def correlate_by_antenna(self, y: Array) -> Array:
         """[Bands x] columns x snapshots x antennas: each antenna's share of `correlate`."""
-        antenna = _chosen(self._conjugates[0], self._index[0], -2)[..., None, :]
-        rest = self._contract(y, 1)
+        n_outer = len(self._rows) - 2
+        antenna = _chosen(self._conjugates[-2], self._index[-2], -2)[..., None, :]
+        rest = self._contract(np.moveaxis(y, -2, -2 - n_outer), range(n_outer))
         shape = (rest.shape[-1] // antenna.shape[-1], antenna.shape[-1])
         shares = (rest.reshape(*rest.shape[:-1], *shape) * antenna).reshape(rest.shape)
         return self._summed_over_terms(shares).reshape(*self._bands, self.n_columns, *shape)
@@ -82,11 +83,11 @@ class Atoms:
         product = np.multiply if count == 1 else np.matmul  # matmul is slow at outer products.
         return product(across.mT, self._rows[-1][..., :count, :]).reshape(*self._bands, *sizes)
 
-    def _contract(self, y: Array, first_axis: int) -> Array:
-        """[Bands x] (columns and terms) x the rest, with the axes from this one on summed out."""
+    def _contract(self, y: Array, axes: range) -> Array:
+        """[Bands x] (columns and terms) x the rest, without the tones and the axes before them."""
         tones = self._conjugates[-1] @ y.reshape(*self._bands, -1, y.shape[-1]).mT
         rest = _chosen(tones, self._index[-1], -2)
-        for axis in range(len(self._rows) - 2, first_axis - 1, -1):
+        for axis in reversed(axes):
             factor = _chosen(self._conjugates[axis], self._index[axis], -2)
             size = factor.shape[-1]
             rest = rest.reshape(*rest.shape[:-1], rest.shape[-1] // size, size) @ factor[..., None]
@@ -108,8 +109,8 @@ class Atoms:
         return n_rows > MOST_TERM_ROWS or whole < by_factors + 30 * n_rows**2
 
     def _whole_gram(self, other: "Atoms") -> Array:
-        per_antenna = self.n_columns * math.prod(rows.shape[-1] for rows in self._rows[1:])
-        step = max(1, BLOCK_ENTRIES // per_antenna)
+        per_element = self.n_columns * math.prod(rows.shape[-1] for rows in self._rows[1:])
+        step = max(1, BLOCK_ENTRIES // per_element)
         gram = np.zeros((*self._bands, self.n_columns, other.n_columns), complex)
         for first in range(0, self._rows[0].shape[-1], step):
             own = self._whole(slice(first, first + step))
@@ -117,13 +118,13 @@ class Atoms:
             gram += own.conj() @ theirs.mT
         return gram
 
-    def _whole(self, antennas: slice) -> Array:
-        """[Bands x] columns x samples, on some of the antennas."""
+    def _whole(self, part: slice) -> Array:
+        """[Bands x] columns x samples, on a part of the first axis."""
         shape = (*self._bands, self.n_columns, self._n_terms, -1)
         factors = [
             r.take(i, -2).reshape(shape) for r, i in zip(self._rows, self._index, strict=True)
         ]
-        across = factors[0][..., antennas]
+        across = factors[0][..., part]
         for factor in factors[1:-1]:
             across = (across[..., None] * factor[..., None, :]).reshape(shape)
         return (across.mT @ factors[-1]).reshape(*self._bands, self.n_columns, -1)

@@ -10,7 +10,7 @@ import numpy as np
 from admm_cms.model.antennas import NEARLY_EVEN
 from admm_cms.model.arrays import Array
 from admm_cms.model.directions import FlatView, View, angles_of, unit_vectors, view_of
-from admm_cms.model.parameters import ANGLE, ELEVATION
+from admm_cms.model.parameters import ANGLE, ELEVATION, Parameter
 
 GOLDEN_ANGLE_DEG = 180 * (3 - math.sqrt(5))
 
@@ -20,6 +20,7 @@ class Directions:
 
     Args:
         places: For each band, its antennas x 3 in its own wavelengths.
+        parameters: What its azimuth and its elevation are reported as.
 
     Attributes:
         view: What the arrays see together.
@@ -32,9 +33,12 @@ class Directions:
         periods: Bands x rows: the step after which a band's response repeats, or infinity.
     """
 
-    def __init__(self, places: Sequence[Array]) -> None:
+    def __init__(
+        self, places: Sequence[Array], parameters: Sequence[Parameter] = (ANGLE, ELEVATION)
+    ) -> None:
         self.view: View = view_of(places)
         self.size = self.view.size
+        self._parameters = parameters[: 1 + self.view.sees_elevation]
         self.is_flat = isinstance(self.view, FlatView)
         self._along = [self.view.axes @ place.T for place in places]
         spreads = 2 * np.pi * np.array([along.std(axis=1) for along in self._along])
@@ -129,10 +133,8 @@ class Directions:
 
     def columns(self, rows: Array) -> dict[str, Array]:
         """The directions as an estimate's columns."""
-        angle_deg, elevation_deg = self.view.angles(rows)
-        if elevation_deg is None:
-            return {ANGLE.name: angle_deg}
-        return {ANGLE.name: angle_deg, ELEVATION.name: elevation_deg}
+        angles = angles_of(self.view.direction(rows))
+        return {p.name: values for p, values in zip(self._parameters, angles, strict=False)}
 
     def deviations(self, rows: Array, covariance: Array) -> dict[str, Array]:
         """The columns' standard deviations, from the steps' covariance as paths x rows x rows.
@@ -146,8 +148,7 @@ class Directions:
             middle = angles_of(self.view.direction(rows))
             halves = [np.abs(ANGLE.difference(np.array(end), np.array(middle))) for end in ends]
             total += np.mean(halves, axis=0) ** 2
-        names = [ANGLE.std, ELEVATION.std] if self.view.sees_elevation else [ANGLE.std]
-        return dict(zip(names, np.sqrt(total), strict=False))
+        return {p.std: values for p, values in zip(self._parameters, np.sqrt(total), strict=False)}
 
 
 def lobe_shifts(periods: Array, turns: Sequence[int]) -> Array:

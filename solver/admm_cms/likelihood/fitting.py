@@ -14,7 +14,7 @@ from admm_cms.model.capture import Capture
 from admm_cms.model.directions import unit_vectors
 from admm_cms.model.errors import require
 from admm_cms.model.estimate import Estimate
-from admm_cms.model.response import antenna_factor_with_slopes, tone_factor
+from admm_cms.model.response import antenna_factor_with_slopes, time_factor_with_slope, tone_factor
 
 SQUINT_ERROR = 1e-11
 
@@ -33,8 +33,8 @@ class Rebuilt(NamedTuple):
 def rebuild(capture: Capture, estimate: Estimate) -> list[Array]:
     """Each band's channel, from the estimate's paths with least-squares gains.
 
-    Gains are free in each band and snapshot. The estimate's `range_m`, `beam_squint` and
-    `timing_offset_ns` are honoured.
+    Gains are free in each band, and along each outer axis for which the estimate has no column. Its
+    `range_m`, `beam_squint` and `timing_offset_ns` are honoured.
 
     Returns:
         For each band, snapshots x antennas x subcarriers, without the pilots and also on empty
@@ -50,11 +50,11 @@ def fit_paths(capture: Capture, estimate: Estimate) -> list[Rebuilt]:
     for band, offset_ns in zip(capture.bands, _offsets_ns(capture, estimate), strict=True):
         y = band.snapshots * np.sign(band.pilots).conj()
         if offset_ns.any():
-            turn = tone_factor(0, band.subcarrier_spacing_hz, band.n_subcarriers, offset_ns)[
-                :, None
-            ]
-            fit = _fit(band, y * turn.conj(), estimate)
-            fits.append(fit._replace(channel=fit.channel * turn))
+            is_shared = offset_ns.size == band.n_snapshots  # By its transmit antennas.
+            offset_ns = offset_ns.repeat(band.n_tx_antennas if is_shared else 1)
+            turn = tone_factor(0, band.subcarrier_spacing_hz, band.n_subcarriers, offset_ns)
+            fit = _fit(band, y * turn.conj()[:, None], estimate)
+            fits.append(fit._replace(channel=fit.channel * turn[:, None]))
         else:
             fits.append(_fit(band, y, estimate))
     return fits
@@ -67,7 +67,9 @@ def band_atoms(
     curvature_per_m: Array | None,
     *,
     squint_error: float | None,
-) -> tuple[Array, Array]:
+    tx_vectors: Array | None = None,
+    speed_m_s: Array | None = None,
+) -> list[Array]:
     """The factors of `Atoms` for one band's own tones, without the pilots or the delay's slope.
 
     Args:
@@ -76,13 +78,25 @@ def band_atoms(
         delay_ns: Each path's delay.
         curvature_per_m: Each path's 1 / range, or `None` for plane waves.
         squint_error: How closely to follow beam squint, or `None` to leave it out.
+        tx_vectors: Like `vectors`, for a factor over the transmit antennas.
+        speed_m_s: Each path's speed, for a factor over the snapshots.
+
+    Returns:
+        The factors, outermost first. They are zero where an antenna or a snapshot is absent.
     """
     frequency_hz, shares = np.array([band.carrier_hz]), np.ones((1, 1))
     if squint_error is not None:
         frequency_hz, shares = squint_terms(band, squint_error)
     antenna = antenna_factor_with_slopes(band.position_m, frequency_hz, vectors, curvature_per_m)
     tone = centred_factor(band.n_subcarriers, band.subcarrier_spacing_hz, delay_ns)
-    return antenna * band.has_antenna, (tone[:, None] * shares)[None]
+    factors = [antenna * band.has_antenna, (tone[:, None] * shares)[None]]
+    if tx_vectors is not None and band.tx_position_m is not None:
+        leaving = antenna_factor_with_slopes(band.tx_position_m, frequency_hz, tx_vectors)
+        factors.insert(0, leaving * band.has_tx_antenna)
+    if speed_m_s is not None and band.time_s is not None:
+        moving = time_factor_with_slope(band.time_s - band.time_s.mean(), frequency_hz, speed_m_s)
+        factors.insert(0, moving * band.has_snapshot)
+    return factors
 
 
 def _offsets_ns(capture: Capture, estimate: Estimate) -> list[Array]:
@@ -102,12 +116,21 @@ def _offsets_ns(capture: Capture, estimate: Estimate) -> list[Array]:
 
 def _fit(band: Band, y: Array, estimate: Estimate) -> Rebuilt:
     """Least squares, where `y` is the snapshots without the pilots' phases."""
-    antenna, tone = band_atoms(
+    departure = None
+    if estimate.departure_deg is not None:
+        departure = unit_vectors(estimate.departure_deg, estimate.departure_elevation_deg)[None]
+    # Time lies outside the transmit antennas, so it can have a factor only if they do.
+    can_move = departure is not None or band.tx_position_m is None
+    factors = band_atoms(
         band,
         unit_vectors(estimate.angle_deg, estimate.elevation_deg)[None],
         estimate.delay_ns,
         None if estimate.range_m is None else 1 / np.maximum(estimate.range_m, 1e-9),
         squint_error=SQUINT_ERROR if estimate.beam_squint else None,
+        tx_vectors=departure,
+        speed_m_s=estimate.speed_m_s if can_move else None,
     )
-    fit = Projection(Atoms(antenna[:1], tone * np.abs(band.pilots)), y)
-    return Rebuilt(fit.gain.T, fit.gram, Atoms(antenna[:1], tone).synthesise(fit.gain))
+    *across, tone = (factor[:1] for factor in factors)
+    blocks = y.reshape(-1, *(factor.shape[-1] for factor in across), band.n_subcarriers)
+    fit = Projection(Atoms(*across, tone * np.abs(band.pilots)), blocks)
+    return Rebuilt(fit.gain.T, fit.gram, Atoms(*across, tone).synthesise(fit.gain).reshape(y.shape))

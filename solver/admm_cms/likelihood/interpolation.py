@@ -29,8 +29,9 @@ def interpolation(count: int, points: Array) -> tuple[Array, Array]:
 
 
 def reach_ns(band: Band) -> float:
-    """The most by which a wave reaches an antenna earlier or later than the array's centre."""
-    return float(np.sqrt(np.vecdot(band.position_m, band.position_m).max())) / METRES_PER_NS
+    """The most by which a path's delay between two antennas differs from that between centres."""
+    arrays = band.position_m, band.present_tx_m
+    return sum(math.sqrt(np.vecdot(p, p).max()) for p in arrays) / METRES_PER_NS
 
 
 def squint_terms(band: Band, error: float, offset_hz: Array | None = None) -> tuple[Array, Array]:

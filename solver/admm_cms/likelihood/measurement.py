@@ -4,6 +4,7 @@ Paths share their position over the bands and snapshots, and have a free complex
 bands are padded to one shape, so that each step is one batched NumPy call.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -36,7 +37,8 @@ class Measurement:
 
     Attributes:
         aperture: The responses to paths.
-        y: Bands x snapshots x antennas x coordinates. Many snapshots are condensed.
+        y: Bands x snapshots x any outer axes x antennas x coordinates.
+            Many snapshots are condensed.
         scale: The norm that each band had.
         noise: The likelihood of what paths leave of `y`.
         spread: For each row of a position, the RMS phase of a unit step over all bands.
@@ -51,17 +53,21 @@ class Measurement:
         bands = capture.bands
         self.capture, self.space = capture, space
         bases = bases or [None] * len(bands)
-        self.aperture = Aperture(bands, space.directions.view, bases)
+        self.aperture = Aperture(bands, space, bases)
         self.scale, samples, n_snapshots, variance = np.full((4, len(bands)), np.nan)
-        stacks = []
+        self._n_rows, stacks = np.empty(len(bands)), []
         for k, (band, basis) in enumerate(zip(bands, bases, strict=True)):
-            y = np.multiply(band.snapshots, np.sign(band.pilots).conj(), order="C")
+            y = np.multiply(capture.blocks(k), np.sign(band.pilots).conj(), order="C")
             parts = y.view(float)
             self.scale[k] = dnrm2(parts.ravel())  # Unlike NumPy's norm, it cannot overflow.
             parts *= 1 / self.scale[k]
             stacks.append(equivalent_snapshots(y if basis is None else y @ basis.vectors))
-            samples[k] = np.count_nonzero(band.has_antenna) * np.count_nonzero(band.pilots)
-            n_snapshots[k] = np.count_nonzero(band.has_data)
+            n_outer = math.prod(y.shape[1:-2])
+            samples[k] = (
+                n_outer * np.count_nonzero(band.has_antenna) * np.count_nonzero(band.pilots)
+            )
+            n_snapshots[k] = math.ceil(np.count_nonzero(band.has_data) / n_outer)
+            self._n_rows[k] = n_outer * n_snapshots[k]
             if band.noise_var is not None:
                 variance[k] = band.noise_var / self.scale[k] / self.scale[k]
         self.y = padded(stacks)
@@ -107,7 +113,7 @@ class Measurement:
         aperture, bands = self.aperture, self.capture.bands
         tones = [band.n_subcarriers for band in bands] if per_tone else aperture.pilot_energy
         unit = self.scale / self.scale.max()
-        unit /= np.sqrt(self.noise.n_snapshots * aperture.n_antennas * tones)
+        unit /= np.sqrt(self._n_rows * aperture.n_antennas * tones)
         return unit @ np.sqrt(fit.path_energy)
 
     def estimate(self, fit: "Fit", **details: Any) -> Estimate:

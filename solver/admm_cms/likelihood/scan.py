@@ -9,6 +9,7 @@ import numpy as np
 
 from admm_cms.likelihood.directions import Directions
 from admm_cms.likelihood.measurement import Fit, Measurement
+from admm_cms.likelihood.outer_search import OuterSearch, summed_power
 from admm_cms.likelihood.snapshots import in_batches
 from admm_cms.model import limits
 from admm_cms.model.arrays import Array
@@ -30,7 +31,7 @@ class Scan:
 
     def __init__(self, measurement: Measurement, directions: Array, delay_ns: Array) -> None:
         self._measurement, self.directions, self.delay_ns = measurement, directions, delay_ns
-        n_bands, n_snapshots, n_antennas, n_tones = measurement.y.shape
+        n_bands, n_snapshots, *_, n_antennas, n_tones = measurement.y.shape
         n_directions, n_delays = directions.shape[1], delay_ns.size
         n_points = n_bands * n_directions * n_delays
         limits.within(
@@ -51,8 +52,20 @@ class Scan:
         power = np.zeros((self.directions.shape[1], self.delay_ns.size), np.float32)
         for batch in self._batches:
             spectrum = self._spectrum(whitened[:, batch])
-            power += _summed_power(spectrum, np.ones(len(weight)), spectrum)
+            power += _weighted_power(spectrum, np.ones(len(weight)), spectrum)
         return power
+
+    def outer_peak(self, fit: Fit) -> tuple[Array, Array]:
+        """The outer rows of the strongest path that a fit leaves, and `power` with those rows."""
+        n_bands, *middle, n_antennas, n_tones = fit.y.shape
+        weights = self._moduli * np.sqrt(fit.weight).astype(np.float32)[:, None, None]
+        rows = np.multiply(fit.residual.reshape(n_bands, -1, n_tones), weights, dtype=np.complex64)
+        spectra = (self._tones.mT @ rows.mT).reshape(n_bands, -1, *middle, n_antennas)
+        outer = self._outer_search(list(spectra), list(self._beams))
+        power = np.zeros((self.delay_ns.size, self.directions.shape[1]), np.float32)
+        for k, (spectrum, beams) in enumerate(zip(spectra, self._beams, strict=True)):
+            power += summed_power(self._outer_search.focused(k, spectrum, outer), beams)
+        return outer, power.T
 
     def power_left(self, fit: Fit) -> Array:
         """`power` of a fit's residual, which is never formed: the paths' spectrum is cheaper."""
@@ -78,6 +91,11 @@ class Scan:
         return found
 
     @cached_property
+    def _outer_search(self) -> OuterSearch:
+        carriers = [band.carrier_hz for band in self._measurement.capture.bands]
+        return OuterSearch(self._measurement.space, carriers)
+
+    @cached_property
     def _first_spectrum(self) -> Array:
         return self._spectrum(self._measurement.y[:, self._batches[0]])
 
@@ -99,7 +117,7 @@ class Scan:
             across, along = self._beams @ antenna.mT, (tone * self._moduli) @ self._tones
             product(across[:, None] * gain, along[:, None], out=scratch)
             spectrum = np.subtract(spectrum, scratch, out=scratch)
-        return _summed_power(spectrum, fit.weight, scratch)
+        return _weighted_power(spectrum, fit.weight, scratch)
 
 
 def rival_peaks(directions: Directions, points: Array, power: Array) -> list[int]:
@@ -131,7 +149,7 @@ def _vertex(points: Array, power: Array, index: int) -> float:
     return float(points[index] + vertex(power[index - 1 : index + 2]) * (points[1] - points[0]))
 
 
-def _summed_power(spectrum: Array, weight: Array, scratch: Array) -> Array:
+def _weighted_power(spectrum: Array, weight: Array, scratch: Array) -> Array:
     """A spectrum's squares, summed over its snapshots and its weighted bands."""
     weights = weight.astype(np.float32).repeat(spectrum.shape[1])
     parts = np.square(spectrum.view(np.float32), out=scratch.view(np.float32))

@@ -1,7 +1,7 @@
 """Where paths are sought, and what a path must bring to be told from noise.
 
-A position is an array of rows x paths. Its rows are in the order of the slopes of `Atoms`: the
-direction first, and the delay last.
+A position is an array of rows x paths. Its rows are in the order of the slopes of `Atoms`: any
+speed and departure, then the direction of arrival, and the delay last.
 """
 
 import math
@@ -12,6 +12,7 @@ import numpy as np
 
 from admm_cms.likelihood.directions import Directions, directions_of
 from admm_cms.likelihood.false_alarm import detection_level
+from admm_cms.likelihood.outer import OuterAxis, outer_axes
 from admm_cms.model.arrays import Array
 from admm_cms.model.band import Band
 from admm_cms.model.capture import Capture
@@ -44,8 +45,10 @@ class Space:
         further: Rows between the direction and the delay, such as a wavefront's curvature.
 
     Attributes:
-        directions: The first rows.
-        direction_rows: Their slice.
+        outer: The capture's axes before the antennas, which have the first rows.
+        directions: The directions of arrival.
+        direction_rows: Their rows.
+        blocks: The rows of each outer axis and of the directions, with what describes them.
         size: The number of rows.
         lower: The least value of each row.
         upper: The greatest.
@@ -58,22 +61,34 @@ class Space:
     ) -> None:
         bands = capture.bands
         self.directions: Directions = directions_of([b.present_m / b.wavelength_m for b in bands])
-        self.direction_rows = slice(self.directions.size)
+        self.outer = outer_axes(capture)
+        self.blocks: list[tuple[slice, OuterAxis | Directions]] = []
+        lower: list[float] = []
+        upper: list[float] = []
+        columns: list[Array] = []
+        sides: list[float] = []
+        for block in *self.outer, self.directions:
+            self.direction_rows = slice(len(lower), len(lower) + block.size)
+            self.blocks.append((self.direction_rows, block))
+            lower.extend(block.lower)
+            upper.extend(block.upper)
+            columns.extend(block.spreads.T)
+            sides = block.sides + sides
         self._bandwidth_hz = max(b.subcarrier_spacing_hz * b.n_subcarriers for b in bands)
         self.cell_ns = 1e9 / self._bandwidth_hz
         spreads = np.array([_delay_spread(band) for band in bands])
         side = (last_ns - first_ns) * math.sqrt(spreads @ spreads / len(bands))
         intervals = [*further, Interval(first_ns, last_ns, spreads, side)]
-        self.size = self.directions.size + len(intervals)
-        self.lower = np.array([*self.directions.lower, *(row.lower for row in intervals)])
-        self.upper = np.array([*self.directions.upper, *(row.upper for row in intervals)])
-        self.spreads = np.array([*self.directions.spreads.T, *(row.spreads for row in intervals)]).T
-        self._sides = [side, *self.directions.sides, *(row.side for row in further)]
+        self.lower = np.array(lower + [row.lower for row in intervals])
+        self.upper = np.array(upper + [row.upper for row in intervals])
+        self.spreads = np.array(columns + [row.spreads for row in intervals]).T
+        self.size = self.lower.size
+        self._sides = [side, *sides, *(row.side for row in further)]
 
     @property
     def cell(self) -> Array:
-        """The Rayleigh resolution in each row of the direction, and in delay."""
-        return np.append(self.directions.cell, self.cell_ns)
+        """The Rayleigh resolution in each row but the further ones."""
+        return np.concatenate([*(block.cell for _, block in self.blocks), [self.cell_ns]])
 
     def empty(self) -> Array:
         """The position of no paths."""
@@ -85,24 +100,35 @@ class Space:
 
     def moved(self, position: Array, step: Array) -> Array:
         """The position after a step of the same shape. It may lie out of bounds."""
-        moved, rows = position + step, self.direction_rows
-        if not self.directions.is_flat:
-            moved[rows] = self.directions.moved(position[rows], step[rows])
+        moved = position + step
+        for rows, block in self.blocks:
+            if not block.is_flat:
+                moved[rows] = block.moved(position[rows], step[rows])
         return moved
 
     def clipped(self, position: Array) -> Array:
         """The nearest position within the bounds."""
-        clipped, rows = position.clip(self.lower[:, None], self.upper[:, None]), self.direction_rows
-        if self.directions.size > 1:
-            clipped[rows] = self.directions.clipped(position[rows])
+        clipped = position.clip(self.lower[:, None], self.upper[:, None])
+        for rows, block in self.blocks:
+            if block.size > 1:
+                clipped[rows] = block.clipped(position[rows])
         return clipped
 
+    def made_real(self, position: Array) -> Array:
+        """The position with real directions that look the same. Delays stay as they are."""
+        position = position.copy()
+        for rows, block in self.blocks:
+            position[rows] = block.confined(position[rows])
+        return position
+
     def confined(self, position: Array) -> Array:
-        """`clipped`, after directions have gone round to any that look the same."""
-        rows = self.direction_rows
-        return self.clipped(
-            np.vstack([self.directions.confined(position[rows]), position[rows.stop :]])
-        )
+        """`made_real`, and then `clipped`."""
+        return self.clipped(self.made_real(position))
+
+    def outer_factors(self, k: int, position: Array, frequency_hz: Array) -> list[Array]:
+        """Band k's factors along the outer axes, with their slopes, for `Atoms`."""
+        pairs = zip(self.blocks, self.outer, strict=False)
+        return [axis.factor(k, position[rows], frequency_hz) for (rows, _), axis in pairs]
 
     def lattice(self, per_cell: int, *, spare: int = 1, least: int = 16) -> tuple[Array, Array]:
         """Directions as rows x points, and delays, that cover the space.
@@ -117,8 +143,18 @@ class Space:
         return self.directions.lattice(*counts), delay_ns
 
     def columns(self, position: Array) -> dict[str, Array]:
-        """The directions and the delays, as an estimate's columns."""
-        return self.directions.columns(position[self.direction_rows]) | {DELAY.name: position[-1]}
+        """All but the further rows, as an estimate's columns."""
+        columns = {DELAY.name: position[-1]}
+        for rows, block in self.blocks:
+            columns |= block.columns(position[rows])
+        return columns
+
+    def deviations(self, position: Array, covariance: Array) -> dict[str, Array]:
+        """Those columns' standard deviations, from the steps' covariance as paths x rows x rows."""
+        deviations = {DELAY.std: np.sqrt(np.abs(covariance[:, -1, -1]))}
+        for rows, block in self.blocks:
+            deviations |= block.deviations(position[rows], covariance[:, rows, rows])
+        return deviations
 
 
 def _delay_spread(band: Band) -> float:

@@ -1,16 +1,18 @@
 """One band of a capture: its data, pilots, frequencies and antennas."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from admm_cms.model import antennas
-from admm_cms.model.arrays import Array
+from admm_cms.model import antennas, limits
+from admm_cms.model.arrays import Array, vector
 from admm_cms.model.errors import InputError, require, require_range
 from admm_cms.model.pilots import to_unit_power
 from admm_cms.model.response import SPEED_OF_LIGHT_M_S
 from admm_cms.model.tones import on_even_tones, without_nan
+
+LONGEST_INTERVAL_S = 0.5
 
 
 def check_band_plan(
@@ -67,6 +69,10 @@ class Band:
             tones between them. So `y` and `pilots` may come out wider than they went in.
         antenna_position_m: Antennas x 3, for any other array: x is broadside, y is to the left and
             z is up. The origin does not matter.
+        tx_antenna_position_m: The same for the user's array, in its own frame. With it, `y` is
+            [snapshots x] transmit antennas x antennas x subcarriers.
+        snapshot_time_s: When each snapshot was taken. With it, a path's phase moves over the
+            snapshots by its speed alone. Without, it has a free gain in each.
     """
 
     y: Array
@@ -77,11 +83,11 @@ class Band:
     noise_var: float | None = None
     subcarrier_index: Array | None = None
     antenna_position_m: Array | None = None
+    tx_antenna_position_m: Array | None = None
+    snapshot_time_s: Array | None = None
 
     def __post_init__(self) -> None:
-        y, pilots = without_nan(self.y, self.pilots)
-        if y.ndim == 3 and len(y) == 1:
-            y = y[0]
+        y, pilots = self._checked_data()
         if self.subcarrier_index is not None:
             y, pilots, index = on_even_tones(y, pilots, self.subcarrier_index)
             index.flags.writeable = False
@@ -98,6 +104,47 @@ class Band:
         object.__setattr__(self, "pilots", pilots)
         if self.antenna_position_m is not None:
             object.__setattr__(self, "antenna_position_m", self._checked(self.antenna_position_m))
+
+        if self.snapshot_time_s is not None:
+            object.__setattr__(self, "snapshot_time_s", self._checked_times(self.snapshot_time_s))
+
+    def _checked_data(self) -> tuple[Array, Array]:
+        """Copies of `y` and the pilots, with no axis for a single snapshot."""
+        if self.tx_antenna_position_m is None:
+            y, pilots = without_nan(self.y, self.pilots)
+            return y[0] if y.ndim == 3 and len(y) == 1 else y, pilots
+        name, shape = "tx_antenna_position_m", np.shape(self.y)
+        require_range("carrier_hz", self.carrier_hz, 0, strict=True)
+        position_m = antennas.checked_positions(name, self.tx_antenna_position_m, self.wavelength_m)
+        object.__setattr__(self, name, position_m)
+        require(
+            len(shape) in (3, 4) and shape[-3] == len(position_m) and all(shape),
+            f"{name} has {len(position_m)} antennas, so y must be [snapshots x] {len(position_m)} "
+            f"x antennas x subcarriers, but has shape {shape}",
+        )
+        y, pilots = without_nan(np.reshape(self.y, (-1, *shape[-2:])), self.pilots)
+        return y.reshape(shape[-3:] if len(y) == len(position_m) else shape), pilots
+
+    def _checked_times(self, values: Array) -> Array:
+        time_s = vector("snapshot_time_s", values)
+        require(
+            time_s.size == self.n_snapshots,
+            f"snapshot_time_s has {time_s.size} times, but y has {self.n_snapshots} snapshots",
+        )
+        gaps_s = np.diff(np.sort(time_s))
+        require(gaps_s.all(), "snapshot_time_s has a time twice: give each snapshot its own")
+        require(
+            not gaps_s.size or gaps_s.min() < LONGEST_INTERVAL_S,
+            f"snapshot_time_s steps by at least {LONGEST_INTERVAL_S:g}, over which no path keeps "
+            "its phase: give it in seconds, or leave it out",
+        )
+        require(
+            not gaps_s.size
+            or np.ptp(time_s) < limits.SNAPSHOTS * np.quantile(gaps_s, 0.5, method="lower"),
+            f"snapshot_time_s spans over {limits.SNAPSHOTS:,} of its usual steps: take one burst",
+        )
+        time_s.flags.writeable = False
+        return time_s
 
     def _checked(self, values: Array) -> Array:
         require(
@@ -122,21 +169,83 @@ class Band:
         return self.y.shape[-1]
 
     @property
+    def n_tx_antennas(self) -> int:
+        """The number of transmit antennas."""
+        return 1 if self.tx_antenna_position_m is None else len(self.tx_antenna_position_m)
+
+    @property
     def n_snapshots(self) -> int:
         """The number of snapshots."""
-        return 1 if self.y.ndim == 2 else len(self.y)
+        return len(self.snapshots) // self.n_tx_antennas
 
     @property
     def snapshots(self) -> Array:
-        """`y` as snapshots x antennas x subcarriers, also where there is only one snapshot."""
+        """`y` as snapshots x antennas x subcarriers. Each transmit antenna counts as a snapshot."""
         return self.y.reshape(-1, self.n_antennas, self.n_subcarriers)
 
-    @property
+    @cached_property
     def has_data(self) -> Array:
-        """For each snapshot, whether it holds anything. A lost packet is all zero."""
+        """For each of `snapshots`, whether it holds anything. A lost packet is all zero."""
         if self.y.ndim == 2:
             return np.ones(1, bool)
-        return np.asarray(self.y[..., self.pilots != 0].any(axis=(1, 2)))
+        return np.asarray(self.snapshots.any(axis=1)[:, self.pilots != 0].any(axis=1))
+
+    @property
+    def has_snapshot(self) -> Array:
+        """For each of the `n_snapshots`, whether it holds anything from any transmit antenna."""
+        return np.asarray(self.has_data.reshape(self.n_snapshots, -1).any(axis=1))
+
+    @property
+    def has_tx_antenna(self) -> Array:
+        """For each transmit antenna, whether it holds anything. One that is all zero is absent."""
+        return np.asarray(self.has_data.reshape(self.n_snapshots, -1).any(axis=0))
+
+    @property
+    def tx_position_m(self) -> Array | None:
+        """The transmit antennas' places from their centroid, if there are several."""
+        if self.tx_antenna_position_m is None or self.n_tx_antennas == 1:
+            return None
+        return self.tx_antenna_position_m - self.tx_antenna_position_m.mean(axis=0)
+
+    @property
+    def time_s(self) -> Array | None:
+        """The snapshots' times from the first one's, if there are several and they are timed."""
+        if self.snapshot_time_s is None or self.n_snapshots == 1:
+            return None
+        return self.snapshot_time_s - self.snapshot_time_s[0]
+
+    @property
+    def present_tx_m(self) -> Array:
+        """The rows of `tx_position_m` that are not absent, or one antenna at the origin."""
+        position_m = self.tx_position_m
+        return np.zeros((1, 3)) if position_m is None else position_m[self.has_tx_antenna]
+
+    @property
+    def present_time_s(self) -> Array:
+        """The times of the snapshots that hold anything, from the mean of all, or one zero."""
+        time_s = self.time_s
+        return np.zeros(1) if time_s is None else (time_s - time_s.mean())[self.has_snapshot]
+
+    def blocks(self, is_timed: bool, is_mimo: bool) -> Array:
+        """`y` as snapshots x [times x] [transmit antennas x] antennas x subcarriers.
+
+        A path has a free gain along the first axis, and a factor along each other. The two outer
+        axes are there if they are asked for, without lost snapshots and absent antennas.
+        """
+        y = self.y.reshape(self.n_snapshots, self.n_tx_antennas, *self.y.shape[-2:])
+        if is_timed and not self.has_snapshot.all():
+            y = y[self.has_snapshot]
+        if (is_timed or is_mimo) and not self.has_tx_antenna.all():
+            y = y[:, self.has_tx_antenna]
+        if is_timed:
+            return y[None] if is_mimo else y.swapaxes(0, 1)
+        return y if is_mimo else self.snapshots
+
+    def flattened(self) -> "Band":
+        """The band without times, and with each transmit antenna as a snapshot of its own."""
+        if self.tx_antenna_position_m is None and self.snapshot_time_s is None:
+            return self
+        return replace(self, y=self.snapshots, tx_antenna_position_m=None, snapshot_time_s=None)
 
     @property
     def first_tone_hz(self) -> float:

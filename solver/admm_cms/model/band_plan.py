@@ -58,6 +58,21 @@ class BandPlan(NamedTuple):
         return self.antenna_spacing_m / self.wavelength_m
 
     @property
+    def centre_hz(self) -> float:
+        """The frequency halfway between the first subcarrier and the last."""
+        return self.carrier_hz + self.subcarrier_spacing_hz * (self.n_subcarriers - 1) / 2
+
+    @property
+    def tx_position_m(self) -> Array | None:
+        """The transmit antennas' places from their centroid, if there are several."""
+        return None
+
+    @property
+    def time_s(self) -> Array | None:
+        """The snapshots' times from the first one's, if there are several and they are timed."""
+        return None
+
+    @property
     def position_m(self) -> Array:
         """Antennas x 3: their places, from their centroid."""
         if self.antenna_position_m is not None:

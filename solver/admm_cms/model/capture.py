@@ -16,7 +16,15 @@ from admm_cms.model.band import Band
 from admm_cms.model.directions import LEVEL_LINE, View, view_of
 from admm_cms.model.errors import InputError, require, require_range
 from admm_cms.model.estimate import Estimate
-from admm_cms.model.parameters import ANGLE, DELAY, ELEVATION, Parameter
+from admm_cms.model.parameters import (
+    ANGLE,
+    DELAY,
+    DEPARTURE,
+    DEPARTURE_ELEVATION,
+    ELEVATION,
+    SPEED,
+    Parameter,
+)
 from admm_cms.model.position_tables import positions_per_band
 from admm_cms.model.tones import fft_index
 
@@ -38,7 +46,13 @@ class Capture:
         require(self.bands, "a capture needs at least one band")
         n_antennas = max(band.n_antennas for band in self.bands)
         n_subcarriers = max(band.n_subcarriers for band in self.bands)
-        limits.check_array_size(len(self.bands), n_antennas, n_subcarriers, self.n_snapshots)
+        n_rows = max(len(band.snapshots) for band in self.bands)
+        limits.check_array_size(len(self.bands), n_antennas, n_subcarriers, n_rows)
+        for name in "tx_antenna_position_m", "snapshot_time_s":
+            require(
+                len({getattr(band, name) is None for band in self.bands}) == 1,
+                f"{name} is given for only some bands: give it for all, or for none",
+            )
         if self.n_paths is not None:
             require_range("n_paths", self.n_paths, 0, limits.PATHS)
             require(self.n_paths % 1 == 0, f"n_paths must be a whole number, not {self.n_paths}")
@@ -152,8 +166,20 @@ class Capture:
             f"the bands have {counts} snapshots, so they can only be taken jointly",
         )
         require_range("snapshot", np.ravel(index).tolist(), -counts[0], counts[0] - 1)
-        bands = [replace(band, y=band.snapshots[np.asarray(index)]) for band in self.bands]
+        chosen, bands = np.asarray(index), []
+        for band in self.bands:
+            y = band.y[None] if band.n_snapshots == 1 else band.y
+            time_s = None if band.snapshot_time_s is None else band.snapshot_time_s[chosen]
+            bands.append(replace(band, y=y[chosen], snapshot_time_s=time_s))
         return replace(self, bands=tuple(bands))
+
+    def flattened(self) -> "Capture":
+        """The capture in which a path has a free gain in each snapshot and transmit antenna.
+
+        That is how a method sees it that estimates no speed and no departure.
+        """
+        bands = tuple(band.flattened() for band in self.bands)
+        return self if bands == self.bands else replace(self, bands=bands)
 
     def select(self, bands_ghz: Iterable[float] | None) -> "Capture":
         """The capture with only the bands at these carriers, or with all for `None`.
@@ -183,10 +209,34 @@ class Capture:
             return LEVEL_LINE
         return view_of(band.present_m / band.wavelength_m for band in self.bands)
 
+    @cached_property
+    def tx_view(self) -> View | None:
+        """The directions that the user's antennas tell apart, if every band has several."""
+        if any(len(band.present_tx_m) < 2 for band in self.bands):
+            return None
+        return view_of(band.present_tx_m / band.wavelength_m for band in self.bands)
+
+    @cached_property
+    def is_timed(self) -> bool:
+        """Whether every band has several snapshots with their times, and so shows speeds."""
+        return all(band.present_time_s.size > 1 for band in self.bands)
+
+    def blocks(self, k: int) -> Array:
+        """Band k's `Band.blocks`, with the outer axes that all bands have."""
+        return self.bands[k].blocks(self.is_timed, self.tx_view is not None)
+
     @property
     def parameters(self) -> tuple[Parameter, ...]:
         """What its axes show of a path. A range shows only where the source is near."""
-        return (ANGLE, DELAY, ELEVATION) if self.view.sees_elevation else (ANGLE, DELAY)
+        is_shown = {
+            ANGLE: True,
+            DELAY: True,
+            ELEVATION: self.view.sees_elevation,
+            DEPARTURE: self.tx_view is not None,
+            DEPARTURE_ELEVATION: self.tx_view is not None and self.tx_view.sees_elevation,
+            SPEED: self.is_timed,
+        }
+        return tuple(parameter for parameter, shown in is_shown.items() if shown)
 
     @cached_property
     def endfire_wraps(self) -> bool:

@@ -11,7 +11,7 @@ from admm_cms.model.arrays import Array, numeric, vector
 from admm_cms.model.band import Band
 from admm_cms.model.band_plan import BandPlan
 from admm_cms.model.capture import Capture, list_ghz, same_carrier
-from admm_cms.model.directions import View, unit_vectors
+from admm_cms.model.directions import unit_vectors
 from admm_cms.model.errors import InputError, require
 from admm_cms.model.parameters import OPTIONAL, per_path, values_of
 from admm_cms.model.reception import Reception
@@ -20,6 +20,7 @@ from admm_cms.model.response import (
     antenna_factor,
     extra_length_m,
     squinted_sum,
+    time_factor_with_slope,
     tone_factor,
 )
 from admm_cms.model.units import require_nanoseconds
@@ -46,6 +47,11 @@ class Channel:
             `simulate` sets it.
         reception: Each band's carrier and impairments. `simulate` sets it.
         elevation_deg: Each path's angle above the level, from -90 to 90. `None` makes all level.
+        departure_deg: Each path's azimuth as it leaves, in the frame of the user's array. Its gain
+            refers to that array's centroid. `None` is broadside.
+        departure_elevation_deg: Its elevation there. `None` makes all level.
+        speed_m_s: How fast each path shortens. Its gain is that of the first snapshot. `None` makes
+            all still.
     """
 
     angle_deg: Array
@@ -55,6 +61,9 @@ class Channel:
     beam_squint: bool = field(default=False, kw_only=True)
     reception: tuple[Reception, ...] = field(default=(), kw_only=True, repr=False)
     elevation_deg: Array | None = field(default=None, kw_only=True)
+    departure_deg: Array | None = field(default=None, kw_only=True)
+    departure_elevation_deg: Array | None = field(default=None, kw_only=True)
+    speed_m_s: Array | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         angle_deg = vector("angle_deg", self.angle_deg)
@@ -90,16 +99,27 @@ class Channel:
         columns: dict[str, Any] = {name: values[chosen] for name, values in values_of(self).items()}
         return replace(self, gain=self.gain[:, chosen], **columns)
 
-    def as_seen(self, view: View) -> "Channel":
-        """The same paths, under the angles that an array with this view reports for them.
+    def as_seen(self, capture: Capture) -> "Channel":
+        """The same paths, with the columns that a capture shows and the angles that it reports.
 
         A line gives the angle of each path's cone and no elevation, and a panel the direction in
-        front of it. The array's response does not change.
+        front of it. The capture's response to the paths does not change.
         """
-        if self.elevation_deg is None and not view.sees_elevation:
-            return self
-        angle_deg, elevation_deg = view.seen(self.angle_deg, self.elevation_deg)
-        return replace(self, angle_deg=angle_deg, elevation_deg=elevation_deg)
+        still = np.zeros(self.delay_ns.size)
+        seen: dict[str, Any] = dict.fromkeys(["departure_deg", "departure_elevation_deg"])
+        if self.elevation_deg is not None or capture.view.sees_elevation:
+            seen["angle_deg"], seen["elevation_deg"] = capture.view.seen(
+                self.angle_deg, self.elevation_deg
+            )
+        if capture.tx_view is not None:
+            seen["departure_deg"], seen["departure_elevation_deg"] = capture.tx_view.seen(
+                still if self.departure_deg is None else self.departure_deg,
+                self.departure_elevation_deg,
+            )
+        speed_m_s = still if self.speed_m_s is None else self.speed_m_s
+        seen["speed_m_s"] = speed_m_s if capture.is_timed else None
+        is_same = all(getattr(self, name) is values for name, values in seen.items())
+        return self if is_same else replace(self, **seen)
 
     def rows(self, capture: Capture) -> list[int]:
         """The row of `gain` for each band of a capture, which may hold only some of the bands."""
@@ -128,7 +148,8 @@ class Channel:
             band: A band of the capture that came with this channel. Its carrier names it.
 
         Returns:
-            Antennas x subcarriers, empty tones included. It is the same in every snapshot.
+            [Times x] [transmit antennas x] antennas x subcarriers, empty tones included. The outer
+            axes are there where the band has timed snapshots, or several transmit antennas.
         """
         rows = self._rows_at(band.carrier_hz)
         require(
@@ -139,21 +160,34 @@ class Channel:
         return self.response(rows[0], band)
 
     def response(self, k: int, band: BandPlan | Band) -> Array:
-        """Band k without pilots or noise, as antennas x subcarriers. See `noiseless`."""
+        """Band k without pilots or noise, in the shape that `noiseless` describes."""
         gain = self.gain[k if len(self.gain) > 1 else 0]
         reception = self.reception_of(k, band)
         delay_ns = self.delay_ns + reception.timing_offset_ns
         first_hz, spacing_hz = band.first_tone_hz, band.subcarrier_spacing_hz
+        time_s, tx_position_m = band.time_s, band.tx_position_m
+        if time_s is not None:
+            frequency_hz = np.array([band.centre_hz if self.beam_squint else band.carrier_hz])
+            speed_m_s = np.zeros(gain.size) if self.speed_m_s is None else self.speed_m_s
+            gain = gain * time_factor_with_slope(time_s, frequency_hz, speed_m_s)[0, :, 0].T
         if self.beam_squint:
             arrival_ns = delay_ns + self.lag_ns(band)
-            response = squinted_sum(gain, arrival_ns, first_hz, spacing_hz, band.n_subcarriers)
+            if tx_position_m is not None:
+                early_ns = extra_length_m(tx_position_m, self.departure).T / METRES_PER_NS
+                arrival_ns = arrival_ns + early_ns[:, None]
+            rows_ns = np.concatenate(arrival_ns) if arrival_ns.ndim == 3 else arrival_ns
+            response = squinted_sum(gain, rows_ns, first_hz, spacing_hz, band.n_subcarriers)
+            response = response.reshape(*gain.shape[:-1], *arrival_ns.shape[:-1], -1)
         else:
+            if tx_position_m is not None:
+                leaving = antenna_factor(tx_position_m, band.carrier_hz, self.departure)
+                gain = gain[..., None, :] * leaving.T
             position_m = band.position_m - self.origin_m(band)
             across = antenna_factor(
                 position_m, band.carrier_hz, self.direction, self.curvature_per_m
             )
             along = tone_factor(first_hz, spacing_hz, band.n_subcarriers, delay_ns)
-            response = (across.T * gain) @ along
+            response = (across.T * gain[..., None, :]) @ along
         if reception.antenna_gain is not None:
             require(
                 reception.antenna_gain.size == band.n_antennas,
@@ -171,6 +205,12 @@ class Channel:
     def direction(self) -> Array:
         """Paths x 3: unit vectors from the array towards where each path comes from."""
         return unit_vectors(self.angle_deg, self.elevation_deg)
+
+    @property
+    def departure(self) -> Array:
+        """Paths x 3: unit vectors along which the paths leave, in the frame of the user's array."""
+        azimuth_deg = 0 * self.delay_ns if self.departure_deg is None else self.departure_deg
+        return unit_vectors(azimuth_deg, self.departure_elevation_deg)
 
     @property
     def curvature_per_m(self) -> Array:

@@ -8,7 +8,7 @@ from admm_cms.model.band import Band
 from admm_cms.model.capture import Capture, list_ghz
 from admm_cms.model.errors import InputError, require
 from admm_cms.model.grid import Grid, check_cells, check_window
-from admm_cms.model.parameters import PARAMETERS
+from admm_cms.model.parameters import DEPARTURE, PARAMETERS, SPEED
 
 Estimator = TypeVar("Estimator", bound=Callable[..., Any])
 _ANY_ARRAY = "nomp, robust and sage take any array"
@@ -117,11 +117,14 @@ def declaration_of(estimator: object) -> Declaration | None:
 def accepted(
     estimator: Callable[..., Any], capture: Capture, grid: Grid, bands_ghz: Sequence[float] | None
 ) -> Capture:
-    """The chosen bands of a capture, if they and the grid meet an estimator's needs."""
+    """The chosen bands of a capture, if they and the grid meet an estimator's needs.
+
+    An estimator that gives no speed and no departure gets them flattened.
+    """
     capture, declaration = capture.select(bands_ghz), declaration_of(estimator)
     assert declaration is not None
     try:
         declaration.check(capture, grid)
     except InputError as error:
         raise InputError(f"{estimator.__name__}: {error}") from None
-    return capture
+    return capture if declaration.gives & {DEPARTURE.name, SPEED.name} else capture.flattened()

@@ -39,6 +39,12 @@ class Estimate:
             snapshots.
         elevation_deg: Elevations, where the array sees them.
         elevation_std_deg: Their standard deviations.
+        departure_deg: Azimuths of departure in the frame of the user's array, if it has one.
+        departure_std_deg: Their standard deviations.
+        departure_elevation_deg: Elevations of departure, where the user's array sees them.
+        departure_elevation_std_deg: Their standard deviations.
+        speed_m_s: How fast each path shortens, where the snapshots are timed.
+        speed_std_m_s: Their standard deviations.
     """
 
     angle_deg: Array
@@ -58,6 +64,12 @@ class Estimate:
     timing_offset_ns: Array | None = None
     elevation_deg: Array | None = None
     elevation_std_deg: Array | None = None
+    departure_deg: Array | None = None
+    departure_std_deg: Array | None = None
+    departure_elevation_deg: Array | None = None
+    departure_elevation_std_deg: Array | None = None
+    speed_m_s: Array | None = None
+    speed_std_m_s: Array | None = None
 
     def __post_init__(self) -> None:
         angle, delay = vector("angle_deg", self.angle_deg), vector("delay_ns", self.delay_ns)

@@ -79,8 +79,13 @@ ELEVATION = Parameter(
     "elevation", "deg", "elevation", "degrees", tolerance=1.0, least=-90, greatest=90
 )
 RANGE = Parameter("range", "m", "range", "m", least=0, may_be_infinite=True)
+DEPARTURE = Parameter("departure", "deg", "departure angle", "degrees", tolerance=5.0, period=360)
+DEPARTURE_ELEVATION = Parameter(
+    "departure_elevation", "deg", "departure elevation", "degrees", 5.0, least=-90, greatest=90
+)
+SPEED = Parameter("speed", "m_s", "speed", "m/s", tolerance=0.5)
 
-PARAMETERS = (ANGLE, DELAY, ELEVATION, RANGE)
+PARAMETERS = (ANGLE, DELAY, ELEVATION, RANGE, DEPARTURE, DEPARTURE_ELEVATION, SPEED)
 OPTIONAL = tuple(parameter for parameter in PARAMETERS if not parameter.is_required)
 
 
@@ -107,7 +112,9 @@ def per_path(name: str, values: ArrayLike, n_paths: int) -> Array:
         rule = "may be infinite but not negative"
     else:
         is_valid &= np.isfinite(array)
-        rule = f"is a finite number from {parameter.least:g} to {parameter.greatest:g}"
+        rule = "is a finite number"
+        if np.isfinite(parameter.least):
+            rule += f" from {parameter.least:g} to {parameter.greatest:g}"
     require(
         array.size == n_paths and is_valid.all(), f"{name} needs one value per path, which {rule}"
     )

@@ -1,7 +1,8 @@
 """A path's factor along each axis of a capture, with its slopes.
 
-A path adds its gain times one factor over the antennas and one over the tones. The simulator, the
-estimators and the bounds all take them from here. Elements run along the last axis.
+A path adds its gain times one factor along each axis: time, transmit antennas, antennas and tones.
+The simulator, the estimators and the bounds all take them from here.
+Elements run along the last axis.
 """
 
 import math
@@ -24,10 +25,13 @@ def phasor(frequency_hz: Array | float, delay_ns: Array | float) -> Array:
     return np.exp(phase_rate(frequency_hz) * delay_ns)
 
 
-def rough_phasor(frequency_hz: float, delay_ns: Array) -> Array:
-    """`phasor` in single precision, which is much faster, for a delay of few cycles."""
-    phase = (phase_rate(frequency_hz).imag * delay_ns).astype(np.float32)
-    return np.cos(phase) + 1j * np.sin(phase)
+def beam_weights(length_m: Array, frequency_hz: float) -> Array:
+    """The conjugate factor of these extra lengths, of unit norm along the last axis.
+
+    It is in single precision, which is much faster and good enough to scan with.
+    """
+    phase = (-phase_rate(frequency_hz / METRES_PER_NS).imag * length_m).astype(np.float32)
+    return (np.cos(phase) + 1j * np.sin(phase)) / math.sqrt(length_m.shape[-1])
 
 
 def tone_factor(
@@ -108,6 +112,19 @@ def antenna_factor_with_slopes(
     return np.multiply(kinds, factor, out=kinds)
 
 
+def time_factor_with_slope(time_s: Array, frequency_hz: Array, speed_m_s: Array) -> Array:
+    """A moving path's factor over the snapshots, and its derivative by the speed.
+
+    A path's phase follows the mean of the frequencies. Its delay is taken as constant.
+
+    Returns:
+        2 x paths x frequencies x times.
+    """
+    rate = phase_rate(frequency_hz.mean() / METRES_PER_NS) * -time_s
+    factor = np.exp(rate * speed_m_s[:, None])
+    return np.array([factor, rate * factor])[:, :, None].repeat(frequency_hz.size, axis=2)
+
+
 def squinted_sum(
     gain: Array, delay_ns: Array, first_tone_hz: float, spacing_hz: float, n_subcarriers: int
 ) -> Array:
@@ -117,17 +134,18 @@ def squinted_sum(
     antenna, in place of an exponential for every antenna, tone and path.
 
     Args:
-        gain: The complex gain of each path.
+        gain: [Times x] paths: their complex gains.
         delay_ns: Antennas x paths.
         first_tone_hz: The frequency of the first subcarrier.
         spacing_hz: The step between subcarriers.
         n_subcarriers: Their number.
 
     Returns:
-        Antennas x subcarriers.
+        [Times x] antennas x subcarriers.
     """
     stride = math.isqrt(n_subcarriers)
     n_coarse = math.ceil(n_subcarriers / stride)
-    coarse = tone_factor(first_tone_hz, stride * spacing_hz, n_coarse, delay_ns).mT * gain
+    coarse = tone_factor(first_tone_hz, stride * spacing_hz, n_coarse, delay_ns).mT
     fine = tone_factor(0.0, spacing_hz, stride, delay_ns)
-    return (coarse @ fine).reshape(len(delay_ns), -1)[:, :n_subcarriers]
+    summed = (coarse * gain[..., None, None, :]) @ fine
+    return summed.reshape(*summed.shape[:-2], -1)[..., :n_subcarriers]

@@ -84,7 +84,7 @@ def simulate(
     capture = Capture(tuple(bands))
     for stream, impairment in enumerate(impairments, FIRST_IMPAIRMENT_STREAM):
         capture = _impair(impairment, capture, _generator(seed, trial, level, stream))
-    truth = truth.as_seen(capture.view)
+    truth = truth.as_seen(capture)
     if system.known_path_count:
         capture = replace(capture, n_paths=scene.targets(capture, truth).delay_ns.size)
     return capture, truth

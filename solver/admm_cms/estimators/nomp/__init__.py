@@ -10,7 +10,10 @@ from admm_cms.model.estimate import Estimate
 from admm_cms.model.grid import Grid
 
 
-@declare(needs=["delay_window"], gives=["elevation_deg"])
+@declare(
+    needs=["delay_window"],
+    gives=["elevation_deg", "departure_deg", "departure_elevation_deg", "speed_m_s"],
+)
 def nomp(
     capture: Capture,
     *,
@@ -34,7 +37,7 @@ def nomp(
         bands_ghz: The carriers of the bands to use, or `None` for all.
 
     Returns:
-        The paths, off the grid, with elevations where the array sees them.
+        The paths, off the grid, with the elevations, departures and speeds that the capture shows.
     """
     # The argument `nomp` hides this function's own name.
     measurement = measured(accepted(_NOMP, capture, grid, bands_ghz), grid)

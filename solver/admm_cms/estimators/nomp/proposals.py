@@ -16,7 +16,14 @@ OVERSAMPLING = 2
 def from_scan(measurement: Measurement) -> Propose:
     """The highest peak of the residual's whitened power, at half a resolution cell."""
     scan = Scan(measurement, *measurement.space.lattice(OVERSAMPLING, spare=2, least=0))
-    return lambda fit: scan.peaks(scan.power_left(fit), between_points=True)
+    if not measurement.space.outer:
+        return lambda fit: scan.peaks(scan.power_left(fit), between_points=True)
+
+    def with_outer_rows(fit: Fit) -> list[Array]:
+        outer, power = scan.outer_peak(fit)
+        return [np.append(outer, peak) for peak in scan.peaks(power, between_points=True)]
+
+    return with_outer_rows
 
 
 class Shortlist:

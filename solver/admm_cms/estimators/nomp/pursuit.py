@@ -68,8 +68,6 @@ def pursue(measurement: Measurement, propose: Propose, settings: NompSettings) -
             fit = refiner.grow(fit, proposals)
         converged = fit.n_paths == n_paths
 
-    position = fit.position.copy()
-    position[space.direction_rows] = space.directions.confined(position[space.direction_rows])
-    columns: dict[str, Any] = space.columns(position)
+    columns: dict[str, Any] = space.columns(space.made_real(fit.position))
     strength = measurement.amplitudes(fit)
     return Estimate(strength=strength, iterations=rounds, converged=converged, **columns)

@@ -77,13 +77,13 @@ class Refiner:
         for path in np.flatnonzero(fit.inflation.max(axis=0) > ENTANGLED).tolist():
             rest = np.delete(fit.position, path, axis=1)
             yield rest
-            lengths = np.linalg.norm(rest[: self._directions.size], axis=0)
+            lengths = np.linalg.norm(rest[self._measurement.space.direction_rows], axis=0)
             for unreal in np.flatnonzero(lengths > 1).tolist():
                 yield from self._on_other_lobes(rest, unreal)
 
     def _on_other_lobes(self, position: Array, path: int) -> Iterator[Array]:
         """The path at the nearest real directions that some band cannot tell from its own."""
-        rows = slice(self._directions.size)
+        rows = self._measurement.space.direction_rows
         lobes = position[rows, path] + self._lobe_shifts
         for lobe in lobes[np.vecdot(lobes, lobes) < 1.05**2]:
             moved = position.copy()

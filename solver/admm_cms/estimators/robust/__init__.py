@@ -25,7 +25,10 @@ CLEAR = 3.0
 """A mix of snapshots is kept if its signal is this many times what can just be detected."""
 
 
-@declare(needs=["delay_window"], gives=["elevation_deg", "range_m"])
+@declare(
+    needs=["delay_window"],
+    gives=["elevation_deg", "range_m", "departure_deg", "departure_elevation_deg", "speed_m_s"],
+)
 def robust(
     capture: Capture,
     *,
@@ -52,8 +55,9 @@ def robust(
         max_paths: The most paths to fit. If it is reached, `converged` is false.
 
     Returns:
-        The paths, strongest first, with `range_m`, the standard deviations, and the `model` that
-        was chosen. Angles and delays refer to the array's centre, and delays to the clock of the
+        The paths, strongest first, with `range_m`, any departures and speeds, the standard
+        deviations, and the `model` that was chosen.
+        Angles and delays refer to the array's centre, and delays to the clock of the
         first band's first snapshot.
 
     Raises:
@@ -68,7 +72,7 @@ def robust(
     timings: list[Timing | None] = [None] * len(capture.bands)
     if any(len(y) > 1 for y in search.tones):
         # The first snapshot's paths time the others roughly, and the paths of all then do it well.
-        found, _ = search.run([y[y.any(axis=(1, 2))][:1] for y in search.tones])
+        found, _ = search.run([y[y.reshape(len(y), -1).any(axis=1)][:1] for y in search.tones])
         rough = search.time(found.fit)
         found, scales = search.run(search.aligned(rough))
         timings = search.time(found.fit)
@@ -89,8 +93,8 @@ class _Search:
         self._most = max(max_paths, self._least)
         self.tones = []
         self._peaks = []
-        for band in capture.bands:
-            y = band.snapshots.compress(band.has_antenna, axis=1)
+        for k, band in enumerate(capture.bands):
+            y = capture.blocks(k).compress(band.has_antenna, axis=-2)
             y *= np.sign(band.pilots).conj()
             parts = y.view(float)
             peak = max(parts.max(), -parts.min())  # Unlike a norm, it cannot overflow.
@@ -102,8 +106,8 @@ class _Search:
         """The search of these snapshots, and what turns each band's gains into amplitudes."""
         observations, scales = [], []
         for receiver, y, peak in zip(self._space.receivers, tones, self._peaks, strict=True):
-            reduced = y.reshape(-1, y.shape[2]) @ receiver.basis.vectors
-            mixes = clear_mixes(reduced.reshape(*y.shape[:2], -1), MOST_MIXES, CLEAR)
+            reduced = y.reshape(-1, y.shape[-1]) @ receiver.basis.vectors
+            mixes = clear_mixes(reduced.reshape(*y.shape[:-1], -1), MOST_MIXES, CLEAR)
             rms = np.sqrt(np.vdot(mixes, mixes).real / mixes.size)
             observations.append(Observation(receiver, mixes / rms))
             scales.append(peak * rms / np.sqrt(len(y)))
@@ -136,6 +140,8 @@ class _Search:
     def aligned(self, timings: list[Timing | None]) -> list[Array]:
         """The snapshots, moved to the clock of the first."""
         return [
-            y if timing is None else y * phasor(receiver.tone_hz, -timing.offset_ns[:, None, None])
+            y
+            if timing is None
+            else y * phasor(receiver.tone_hz, -timing.offset_ns.reshape(-1, *[1] * (y.ndim - 1)))
             for y, timing, receiver in zip(self.tones, timings, self._space.receivers, strict=True)
         ]

@@ -35,7 +35,7 @@ class Observation:
 
     Attributes:
         receiver: The band's antennas and tones.
-        y: Snapshots x antennas x coordinates, of unit mean power.
+        y: Snapshots x any outer axes x antennas x coordinates, of unit mean power.
         colour: The noise's shape, or `None` for white.
     """
 
@@ -95,11 +95,10 @@ class BandFit:
         self.squint = squint
         self.calibration = calibration
 
-        antenna, tone = observation.receiver.factors(paths, squint, observation.projector)
+        self._factors = observation.receiver.factors(paths, squint, observation.projector)
         if calibration is not None:
-            antenna *= calibration.gains()
-        self._factors = antenna, tone
-        self._atoms = Atoms(antenna[:1], tone[:1])
+            self._factors[-2] *= calibration.gains()
+        self._atoms = Atoms(*[factor[:1] for factor in self._factors])
         y: Array = observation.white_y
         self.gram = self._atoms.gram()
         self.inverse_gram, self.gain = _gains(self.gram, self._atoms.correlate(y), observation)
@@ -128,12 +127,12 @@ class BandFit:
     @cached_property
     def antenna_energy(self) -> Array:
         """Each antenna's energy in the fitted paths."""
-        return np.vecdot(self._signal, self._signal).real.sum(axis=0)
+        return _by_antenna(np.vecdot(self._signal, self._signal).real)
 
     @cached_property
     def antenna_match(self) -> Array:
         """Each antenna's inner product of the fitted paths with the residual."""
-        return np.vecdot(self._signal, self.residual).sum(axis=0)
+        return _by_antenna(np.vecdot(self._signal, self.residual))
 
     @cached_property
     def looks_coloured(self) -> bool:
@@ -146,7 +145,7 @@ class BandFit:
     @cached_property
     def plain_residual(self) -> Array:
         """The residual as samples x coordinates, not whitened."""
-        rows = self.residual.reshape(-1, self.observation.y.shape[2])
+        rows = self.residual.reshape(-1, self.residual.shape[-1])
         colour = self.observation.colour
         return rows if colour is None else rows @ colour.root
 
@@ -170,7 +169,7 @@ class BandFit:
     def _without_errors(self, known: Quadratic, atoms: Atoms, gram: Array) -> Quadratic:
         """Eliminate the antennas' errors."""
         assert self.calibration is not None
-        n_paths, n_antennas = atoms.n_paths, self.residual.shape[1]
+        n_paths, n_antennas = atoms.n_paths, self.residual.shape[-2]
         # Only the gains' products matter, so many snapshots are as good as one for each path.
         gain = equivalent_snapshots(self.gain.T).T
         signal = self._signal if gain.shape == self.gain.shape else self._atoms.synthesise(gain)
@@ -194,6 +193,10 @@ class BandFit:
         step, response = solved[:, 0], solved[:, 1:]
         left = known.fisher - cross @ response
         return Quadratic(left, known.ascent - cross @ step, step, response, rise @ step / 2)
+
+
+def _by_antenna(values: Array) -> Array:
+    return values.reshape(-1, values.shape[-1]).sum(axis=0)
 
 
 def _gains(gram: Array, seen: Array, observation: Observation) -> tuple[Array, Array]:

@@ -5,12 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from admm_cms.estimators.robust.receiver import CURVATURE, DIRECTION, Receiver
+from admm_cms.estimators.robust.receiver import CURVATURE, Receiver
 from admm_cms.estimators.robust.space import NearFieldSpace
 from admm_cms.likelihood.directions import Directions
 from admm_cms.model import limits
 from admm_cms.model.arrays import Array
-from admm_cms.model.response import METRES_PER_NS, extra_length_m, rough_phasor
+from admm_cms.model.response import beam_weights, extra_length_m
 
 DIRECTION_STEP = 0.9
 CHIRP_STEP = 0.8
@@ -62,7 +62,7 @@ class Subarray:
 def subarrays_of(space: NearFieldSpace) -> list[Subarray]:
     """The whole arrays, and as many ever smaller middles as the nearest source needs."""
     n_antennas = sum(receiver.n_antennas for receiver in space.receivers)
-    n_directions = np.prod(2 * space.spread[DIRECTION] / DIRECTION_STEP)
+    n_directions = np.prod(2 * space.spread[space.direction_rows] / DIRECTION_STEP)
     entries = n_antennas * CHIRPS * n_directions
     limits.within("antennas x beams in robust's scan", entries, 2 * limits.DICTIONARY_ENTRIES)
     return _subarrays(space.directions, space.spread[CURVATURE], space.upper[CURVATURE])
@@ -96,11 +96,6 @@ def middle(position_m: Array, n_dimensions: int, share: float) -> Array | slice:
     left_out = 2 * min(round(count * (1 - share**n_dimensions) / 2), (count - 1) // 2)
     nearest = np.argsort(np.vecdot(position_m, position_m), kind="stable")
     return _as_slice(np.sort(nearest[: count - left_out]))
-
-
-def beam_weights(length_m: Array, array_hz: float) -> Array:
-    """Beamforming weights of unit norm, with the antennas on the last axis."""
-    return rough_phasor(array_hz / METRES_PER_NS, -length_m) / math.sqrt(length_m.shape[-1])
 
 
 def _split(index: Array, count: int) -> list[Array]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from admm_cms.estimators.robust.hypothesis import OFFSET_PRICE, Hypothesis, refine
-from admm_cms.estimators.robust.receiver import CURVATURE, DELAY, DIRECTION
+from admm_cms.estimators.robust.receiver import CURVATURE, DELAY
 from admm_cms.estimators.robust.scan import NearFieldScan
 from admm_cms.likelihood.directions import lobe_shifts, nearest_lobe
 from admm_cms.model.arrays import Array
@@ -27,8 +27,10 @@ def other_squint(fit: Hypothesis) -> Hypothesis:
     """The same phases over the array in mid-band, with squint if there was none, and conversely."""
     ratios = [r.array_hz(fit.squint) / r.array_hz(not fit.squint) for r in fit.space.receivers]
     paths = fit.paths.copy()
-    if fit.space.directions.is_flat:  # On any other array, no direction gives the same phases.
-        paths[:DELAY] *= np.mean(ratios)
+    paths[CURVATURE] *= np.mean(ratios)
+    for rows, block in fit.space.blocks:
+        if block.is_flat:  # On any other array, no direction gives the same phases.
+            paths[rows] *= np.mean(ratios)
     return replace(fit, paths=fit.space.clipped(paths), squint=not fit.squint)
 
 
@@ -44,8 +46,9 @@ def choose_squint(fit: Hypothesis) -> tuple[Hypothesis, Hypothesis]:
 
 def choose_lobe(fit: Hypothesis, index: int) -> Hypothesis:
     """Move a path to another of its grating lobes, or to the other endfire, if that fits better."""
+    rows = fit.space.direction_rows
     for alias in _aliases(fit, index):
-        there, here = (np.linalg.norm(f.paths[DIRECTION, index]) for f in (alias, fit))
+        there, here = (np.linalg.norm(f.paths[rows, index]) for f in (alias, fit))
         tie = TIE if there < here < 1 else 0.0
         fit = better(fit, alias, -TIE if there > here + 0.1 else tie)
     return fit
@@ -53,8 +56,8 @@ def choose_lobe(fit: Hypothesis, index: int) -> Hypothesis:
 
 def _aliases(fit: Hypothesis, index: int) -> list[Hypothesis]:
     """The fits with one path moved to the nearest directions that some band cannot tell from it."""
-    space, direction = fit.space, fit.paths[DIRECTION, index]
-    slack = 0.02 + 0.5 / space.spread[DIRECTION]
+    space, direction = fit.space, fit.paths[fit.space.direction_rows, index]
+    slack = 0.02 + 0.5 / space.spread[fit.space.direction_rows]
     reach = (1 + slack.min()) ** 2
     found = [direction]
     for receiver, own in zip(space.receivers, space.directions.periods, strict=True):
@@ -71,7 +74,7 @@ def _aliases(fit: Hypothesis, index: int) -> list[Hypothesis]:
     aliases = []
     for lobe, share in zip(rows.T[1:], foreshortening[1:], strict=True):
         paths = fit.paths.copy()
-        paths[DIRECTION, index] = lobe
+        paths[fit.space.direction_rows, index] = lobe
         paths[CURVATURE, index] = min(chirp / max(share, 1e-3), space.upper[CURVATURE])
         aliases.append(replace(fit, paths=paths))
     return aliases

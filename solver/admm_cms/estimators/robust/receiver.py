@@ -6,17 +6,16 @@ import numpy as np
 
 from admm_cms.estimators.robust.colour import noise_lattice
 from admm_cms.likelihood.atoms import Atoms
-from admm_cms.likelihood.fitting import band_atoms
 from admm_cms.likelihood.interpolation import reach_ns, squint_terms
+from admm_cms.likelihood.space import Space
 from admm_cms.likelihood.tones import cell_ns_of, tone_basis
 from admm_cms.model import limits
 from admm_cms.model.arrays import Array, centred
 from admm_cms.model.band import Band
-from admm_cms.model.directions import View
-from admm_cms.model.response import antenna_factor_with_slopes, phase_rate
+from admm_cms.model.response import antenna_factor_with_slopes, phase_rate, phasor
 
-DIRECTION, CURVATURE, DELAY = slice(-2), -2, -1
-"""The rows of an array of paths: those of the direction, 1 / range in metres, and delay in ns."""
+CURVATURE, DELAY = -2, -1
+"""The last rows of an array of paths: 1 / range in metres, and delay in ns."""
 MANY_ANTENNAS = 12
 """From this many antennas, a path can be judged against the other directions at its delay."""
 NOISE_SAMPLES = 32
@@ -28,10 +27,10 @@ SQUINT_ERROR = 1e-5
 
 
 class Receiver:
-    """A band that looks for paths from `first_ns` to `last_ns`, without its absent antennas."""
+    """Band k of a capture, as it looks into a space, without its absent antennas."""
 
-    def __init__(self, band: Band, view: View, first_ns: float, last_ns: float) -> None:
-        self.band, self.view = band, view
+    def __init__(self, band: Band, k: int, space: Space) -> None:
+        self.band, self._k, self._space = band, k, space
         self.position_m = band.present_m
         self.n_antennas = len(self.position_m)
         self.has_many_antennas = self.n_antennas >= MANY_ANTENNAS
@@ -40,7 +39,7 @@ class Receiver:
         self.half_array_ns = reach_ns(band)
 
         pad_ns = self.half_array_ns + self.cell_ns * (1 + NOISE_SAMPLES / self.n_antennas)
-        first_ns, last_ns = first_ns - pad_ns, last_ns + pad_ns
+        first_ns, last_ns = space.lower[DELAY] - pad_ns, space.upper[DELAY] + pad_ns
         cells = min((last_ns - first_ns) / self.cell_ns, band.n_subcarriers)
         what = "in robust's delay window (narrow grid.min_delay_ns to grid.max_delay_ns)"
         limits.within(f"resolution cells {what}", cells, MAX_CELLS)
@@ -54,36 +53,41 @@ class Receiver:
         """The frequency at which the array responds in the middle of the band."""
         return self.band.centre_hz if squint else self.band.carrier_hz
 
-    def factors(self, paths: Array, squint: bool, projector: Array) -> tuple[Array, Array]:
+    def factors(self, paths: Array, squint: bool, projector: Array) -> list[Array]:
         """The factors of `Atoms`, with slopes, in the coordinates of `projector`.
 
         They are zero past the window. Without squint there is one term.
         """
         frequency_hz, shapes = self._squint_terms if squint else self._carrier_term
-        vectors = self.view.vectors(paths[DIRECTION])
-        antenna = antenna_factor_with_slopes(
-            self.position_m, frequency_hz, vectors, paths[CURVATURE]
-        )
         values = self.basis.at_nodes(paths[DELAY]) * self.sees(paths[DELAY])[:, None]
         nodes = shapes[:, None] * values[:, None]
         tone = nodes.reshape(-1, len(projector)) @ projector
-        return antenna, tone.reshape(*nodes.shape[:3], projector.shape[1])
+        return [
+            *self._across(paths, frequency_hz),
+            tone.reshape(*nodes.shape[:3], len(projector.T)),
+        ]
 
     def sees(self, delay_ns: Array) -> Array:
         """Which delays lie in its window."""
         return (self.basis.first_ns <= delay_ns) & (delay_ns <= self.basis.last_ns)
 
     def on_tones(self, paths: Array, squint: bool) -> Array:
-        """Paths x antennas x tones, not reduced."""
-        antenna, tone = band_atoms(
-            self.band,
-            self.view.vectors(paths[DIRECTION])[:1],
-            paths[DELAY],
-            paths[CURVATURE],
-            squint_error=SQUINT_ERROR / 100 if squint else None,
-        )
-        atoms = Atoms(antenna[:1, ..., self.band.has_antenna], tone * self.basis.moduli)
+        """Paths x any outer axes x antennas x tones, not reduced."""
+        frequency_hz, shares = np.array([self.band.carrier_hz]), np.ones((1, 1))
+        if squint:
+            frequency_hz, shares = squint_terms(self.band, SQUINT_ERROR / 100)
+        tone = phasor(self.tone_hz, paths[DELAY, :, None, None]) * shares * self.basis.moduli
+        atoms = Atoms(*self._across(paths, frequency_hz), tone[None]).without_slopes()
         return atoms.synthesise(np.eye(paths.shape[1]))
+
+    def _across(self, paths: Array, frequency_hz: Array) -> list[Array]:
+        """The factors along all axes but the tones."""
+        space = self._space
+        vectors = space.directions.view.vectors(paths[space.direction_rows])
+        antenna = antenna_factor_with_slopes(
+            self.position_m, frequency_hz, vectors, paths[CURVATURE]
+        )
+        return [*space.outer_factors(self._k, paths, frequency_hz), antenna]
 
     @cached_property
     def _carrier_term(self) -> tuple[Array, Array]:

@@ -14,17 +14,16 @@ from admm_cms.estimators.robust.beams import (
     CHIRP_STEP,
     DIRECTION_STEP,
     Subarray,
-    beam_weights,
     middle,
     subarrays_of,
 )
 from admm_cms.estimators.robust.hypothesis import Hypothesis
-from admm_cms.estimators.robust.receiver import CURVATURE, DELAY, DIRECTION
+from admm_cms.estimators.robust.receiver import CURVATURE, DELAY
 from admm_cms.estimators.robust.space import NearFieldSpace
-from admm_cms.likelihood.scan import BATCH_ENTRIES, rival_peaks, vertex
-from admm_cms.likelihood.snapshots import in_batches
+from admm_cms.likelihood.outer_search import OuterSearch, summed_power
+from admm_cms.likelihood.scan import rival_peaks, vertex
 from admm_cms.model.arrays import Array
-from admm_cms.model.response import METRES_PER_NS, extra_length_m
+from admm_cms.model.response import METRES_PER_NS, beam_weights, extra_length_m
 
 FIRST_DELAYS = 6
 """The strongest delays are scanned first, which often rules out all others."""
@@ -36,7 +35,7 @@ class Peak(NamedTuple):
     """A proposed path."""
 
     path: Array
-    """Its direction, curvature and delay."""
+    """Its rows."""
     power: float
     """Roughly the log-likelihood that it would bring."""
     contrast: float
@@ -64,6 +63,10 @@ class NearFieldScan:
         self._reach = max(receiver.half_array_ns for receiver in space.receivers) / self.step_ns
         self._subarrays = subarrays_of(space)
         self._tones = [receiver.basis.at_nodes(self.delay_ns) for receiver in space.receivers]
+        self._outer_searches = {
+            squint: OuterSearch(space, [receiver.array_hz(squint) for receiver in space.receivers])
+            for squint in (False, True)
+        }
         self._around = np.array([*itertools.product(range(-2, 3), repeat=space.directions.size)]).T
 
     @property
@@ -73,7 +76,11 @@ class NearFieldScan:
 
     def __call__(self, fit: Hypothesis, squint: bool) -> Peak:
         """The best path to add to a fit, with or without squint."""
-        spectra = self.spectra(fit)
+        spectra, outer = self.spectra(fit), np.empty(0)
+        if self.space.outer:
+            beams = [self._subarrays[0].beams(r, squint)[1] for r in self.space.receivers]
+            outer = self._outer_searches[squint](spectra, beams)
+            spectra = self._along_outer(spectra, outer, squint)
         totals = np.array([np.sum(np.abs(spectrum) ** 2, axis=(1, 2)) for spectrum in spectra])
         bound = totals.sum(axis=0)
         if squint and self.sees_squint:
@@ -95,10 +102,10 @@ class NearFieldScan:
         others_count = np.array([z.shape[1] * (z.shape[2] - 1) for z in spectra])
         own_share = powers[:, 1] / (totals[:, best.column] + 1e-30)
         contrast = -others_count @ np.log1p(-np.minimum(own_share, 1 - 1e-6))
-        return Peak(path, float(powers[:, 1].sum()), float(contrast))
+        return Peak(np.append(outer, path), float(powers[:, 1].sum()), float(contrast))
 
     def spectra(self, fit: Hypothesis) -> list[Array]:
-        """Each band's residual as delays x snapshots x antennas, with noise of unit variance."""
+        """Each band's residual with delays first in place of its coordinates, in unit noise."""
         spectra = []
         for band, tones, offset_ns in zip(fit.bands, self._tones, fit.offset_ns, strict=True):
             receiver = band.observation.receiver
@@ -108,13 +115,26 @@ class NearFieldScan:
             scale = seen * np.sqrt(band.weight / (np.vecdot(table, table).real + 1e-30))
             table *= scale[:, None].astype(np.float32)
             rows = band.residual.reshape(-1, table.shape[1]).astype(np.complex64)
-            spectra.append((table.conj() @ rows.T).reshape(len(table), *band.residual.shape[:2]))
+            spectra.append((table.conj() @ rows.T).reshape(len(table), *band.residual.shape[:-1]))
         return spectra
 
     def beam_powers(self, spectra: list[Array], path: Array, columns: Array, squint: bool) -> Array:
         """Bands x columns: the power in the direction of one path."""
-        points = path[:DELAY, None]
-        return np.array(self._powers(spectra, points, columns, 1.0, squint), float)[..., 0]
+        outer, inner = np.split(path, [self.space.direction_rows.start])
+        return self._beam_powers(self._along_outer(spectra, outer, squint), inner, columns, squint)
+
+    def _along_outer(self, spectra: list[Array], outer: Array, squint: bool) -> list[Array]:
+        """The spectra as delays x snapshots x antennas, for a path with these outer rows."""
+        return [
+            self._outer_searches[squint].focused(k, own, outer) for k, own in enumerate(spectra)
+        ]
+
+    def _beam_powers(
+        self, spectra: list[Array], path: Array, columns: Array, squint: bool
+    ) -> Array:
+        return np.array(self._powers(spectra, path[:DELAY, None], columns, 1.0, squint), float)[
+            ..., 0
+        ]
 
     def _best(self, spectra: list[Array], columns: Array, squint: bool) -> _Beam:
         """The beam with the highest power at these delays."""
@@ -127,7 +147,7 @@ class NearFieldScan:
                 for sector, direction in subarray.sectors(n_sectors):
                     length_m = extra_length_m(receiver.position_m[used], direction)[0]
                     values = self._follow(spectrum[..., used], columns, length_m, squint)
-                    power[:, sector] += _summed_power(values, beams[sector])
+                    power[:, sector] += summed_power(values, beams[sector])
             row = int(power.argmax()) // power.shape[1]
             found.append(_Beam(float(power[row].max()), subarray, int(columns[row]), power[row]))
         return max(found, key=lambda beam: beam.power)
@@ -151,14 +171,17 @@ class NearFieldScan:
             point, share = points[:, np.sum(powers, axis=(0, 1), dtype=float).argmax()], 2 * share
         path = np.append(point, self.delay_ns[best.column])
         around = np.clip(best.column + np.arange(-1, 2), 0, self.delay_ns.size - 1)
-        at_delays = self.beam_powers(spectra, path, around, squint)
+        at_delays = self._beam_powers(spectra, path, around, squint)
         path[DELAY] += self.step_ns * vertex(at_delays.sum(axis=0))
-        return self.space.clipped(path[:, None])[:, 0], at_delays
+        path[DELAY] = np.clip(path[DELAY], self.space.lower[DELAY], self.space.upper[DELAY])
+        return path, at_delays
 
     def _near(self, point: Array, share: float) -> Array:
         """Directions and curvatures around a beam's, finer than the middle `share` needs."""
         space, direction = self.space, point[:-1, None]
-        steps = self._around * DIRECTION_STEP / (3 * space.spread[DIRECTION, None] * share)
+        steps = (
+            self._around * DIRECTION_STEP / (3 * space.spread[space.direction_rows, None] * share)
+        )
         rows = space.directions.moved(direction.repeat(steps.shape[1], axis=1), steps)
         rows, curvature = space.directions.clipped(rows), np.zeros(1)
         if space.has_ranges:
@@ -179,15 +202,5 @@ class NearFieldScan:
             values = self._follow(
                 spectrum[..., used], columns, length_m[len(length_m) // 2], squint
             )
-            powers.append(_summed_power(values, beam_weights(length_m, receiver.array_hz(squint))))
+            powers.append(summed_power(values, beam_weights(length_m, receiver.array_hz(squint))))
         return powers
-
-
-def _summed_power(values: Array, beams: Array) -> Array:
-    """Columns x beams, from columns x snapshots x antennas."""
-    power = np.zeros((len(values), len(beams)), np.float32)
-    for batch in in_batches(values.shape[1], power.size, BATCH_ENTRIES):
-        formed = values[:, batch].reshape(-1, values.shape[2]) @ beams.T
-        squares = np.square(formed.real) + np.square(formed.imag)
-        power += squares.reshape(len(values), -1, len(beams)).sum(axis=1)
-    return power

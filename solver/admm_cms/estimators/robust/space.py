@@ -35,8 +35,7 @@ class NearFieldSpace(Space):
         margin_ns = min(MARGIN_CELLS * min(map(cell_ns_of, bands)), spare_ns / 2)
         first_ns, last_ns = grid.min_delay_ns - margin_ns, grid.max_delay_ns + margin_ns
         super().__init__(capture, first_ns, last_ns, [_curvatures(bands)])
-        view = self.directions.view
-        self.receivers = tuple(Receiver(band, view, first_ns, last_ns) for band in bands)
+        self.receivers = tuple(Receiver(band, k, self) for k, band in enumerate(bands))
         self.spread = self.spreads.max(axis=0)
         self.has_ranges = bool(self.upper[CURVATURE])
 

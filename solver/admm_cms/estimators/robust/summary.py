@@ -8,7 +8,7 @@ import numpy as np
 from admm_cms.estimators.robust.calibration import doubtful_calibration
 from admm_cms.estimators.robust.hypothesis import Hypothesis
 from admm_cms.estimators.robust.pursuit import Pursuit
-from admm_cms.estimators.robust.receiver import CURVATURE, DELAY, DIRECTION
+from admm_cms.estimators.robust.receiver import CURVATURE, DELAY
 from admm_cms.estimators.robust.timing import Timing
 from admm_cms.model.arrays import Array
 from admm_cms.model.estimate import Estimate
@@ -31,7 +31,7 @@ def summarise(
     strength = scales / scales.max() @ amplitude
     curvature, delay_ns = fit.paths[CURVATURE], fit.paths[DELAY]
     covariance = _covariances(found, timings[0])
-    curvature_std, delay_std_ns = np.sqrt(np.abs(covariance.diagonal(0, 1, 2).T[CURVATURE:]))
+    curvature_std = np.sqrt(np.abs(covariance[:, CURVATURE, CURVATURE]))
 
     slack_ns = fit.space.cell_ns
     inside = (grid.min_delay_ns - slack_ns <= delay_ns) & (delay_ns <= grid.max_delay_ns + slack_ns)
@@ -44,10 +44,8 @@ def summarise(
         "strength": strength,
         "range_m": range_m,
         "range_std_m": np.where(curved, curvature_std, 1) * range_m**2,
-        "delay_std_ns": delay_std_ns,
     }
-    of_direction = covariance[:, DIRECTION, DIRECTION]
-    columns |= fit.space.directions.deviations(fit.paths[DIRECTION], of_direction)
+    columns |= fit.space.deviations(fit.paths, covariance)
     of_kept: dict[str, Any] = {name: values[kept] for name, values in columns.items()}
 
     words = _describe(fit, bool(curved[kept].any()), timings)
@@ -72,7 +70,7 @@ def _covariances(found: Pursuit, timing: Timing | None) -> Array:
     whole = _doubting_few_antennas(fit).covariance()[: size * count, : size * count]
     covariance = whole.reshape(size, count, size, count).diagonal(0, 1, 3).T.copy()
     rival_chance = 1 / (1 + np.exp(np.clip(rival.cost - fit.cost, 0, 700)))
-    shift = np.abs(rival.paths[DIRECTION]) - np.abs(fit.paths[DIRECTION])
+    shift = np.abs(rival.paths[:CURVATURE]) - np.abs(fit.paths[:CURVATURE])
     for row, values in enumerate(shift):
         covariance[:, row, row] += rival_chance * values**2
     if not fit.space.has_ranges:

@@ -43,7 +43,7 @@ def time_snapshots(y: Array, band: BandFit, span_ns: float, level: float) -> Tim
     """Shift the fitted paths, with free gains, to where they explain most of each snapshot.
 
     Args:
-        y: Snapshots x antennas x tones, without pilot phases.
+        y: Snapshots x any outer axes x antennas x tones, without pilot phases.
         band: The paths.
         span_ns: The greatest shift to try, either way.
         level: The log-likelihood at which the paths count as seen in a snapshot.
@@ -54,8 +54,8 @@ def time_snapshots(y: Array, band: BandFit, span_ns: float, level: float) -> Tim
         atoms *= band.calibration.gains()[:, None]
     # An orthonormal basis of the paths stays one when all of them are delayed alike.
     flat = np.linalg.qr(atoms.reshape(len(atoms), -1).T).Q.T
-    basis = flat.reshape(-1, *atoms.shape[1:])
-    n_tones = y.shape[2]
+    n_tones = y.shape[-1]
+    y, basis = y.reshape(len(y), -1, n_tones), flat.reshape(len(flat), -1, n_tones)
     lag_ns = 1e9 * np.fft.fftfreq(PADDING * n_tones, receiver.band.subcarrier_spacing_hz)
     # Among equal peaks, as a comb of pilots gives, the least shift wins.
     allowed = (np.abs(lag_ns) <= span_ns) * (1 - 1e-6 * np.abs(lag_ns) / span_ns)

@@ -50,7 +50,7 @@ def path_bounds(capture: Capture, truth: Channel) -> dict[str, Array]:
     bounds = {p.name: np.full(count, np.inf) for p in (*parameters_of(truth), *capture.parameters)}
     if not count:
         return bounds
-    truth = truth.as_seen(capture.view)
+    truth = truth.as_seen(capture)
     bands = [
         band_information(band, truth, row)
         for band, row in zip(capture.bands, truth.rows(capture), strict=True)

@@ -13,8 +13,18 @@ from admm_cms.model.arrays import Array, centred
 from admm_cms.model.band import Band
 from admm_cms.model.channel import Channel
 from admm_cms.model.directions import unit_vectors
-from admm_cms.model.parameters import ANGLE, DELAY, ELEVATION, RANGE, Parameter
-from admm_cms.model.response import antenna_factor, phase_rate, phasor
+from admm_cms.model.parameters import (
+    ANGLE,
+    DELAY,
+    DEPARTURE,
+    DEPARTURE_ELEVATION,
+    ELEVATION,
+    RANGE,
+    SPEED,
+    Parameter,
+    parameters_of,
+)
+from admm_cms.model.response import antenna_factor, phase_rate, phasor, time_factor_with_slope
 
 SQUINT_ERROR = 1e-7
 
@@ -35,12 +45,19 @@ class BandInformation(NamedTuple):
 
 def unknowns(truth: Channel) -> dict[Parameter, Array | float]:
     """The parameters in the order of the slopes, each with its change by one unit of its slope."""
-    units: dict[Parameter, Array | float] = {ANGLE: np.degrees(1)}
-    if truth.elevation_deg is not None:
-        units[ELEVATION] = np.degrees(1)
-    if truth.range_m is not None:
-        units[RANGE] = truth.range_m**2  # The slope is by the curvature, 1 / range.
-    return units | {DELAY: 1.0}
+    per_radian = np.degrees(1)
+    units: dict[Parameter, Array | float] = {
+        SPEED: 1.0,
+        DEPARTURE: per_radian,
+        DEPARTURE_ELEVATION: per_radian,
+        ANGLE: per_radian,
+        ELEVATION: per_radian,
+        RANGE: 1.0 if truth.range_m is None else truth.range_m**2,  # The slope is by 1 / range.
+        DELAY: 1.0,
+    }
+    return {
+        parameter: unit for parameter, unit in units.items() if parameter in parameters_of(truth)
+    }
 
 
 def band_information(band: Band, truth: Channel, row: int) -> BandInformation:
@@ -49,19 +66,37 @@ def band_information(band: Band, truth: Channel, row: int) -> BandInformation:
     reception = truth.reception_of(row, band)
     delay_ns = truth.delay_ns + reception.timing_offset_ns
     squint_error = SQUINT_ERROR if truth.beam_squint else None
-    vectors = _direction_and_slopes(truth)
+    vectors, tx_vectors = _direction_and_slopes(truth.angle_deg, truth.elevation_deg), None
+    if truth.departure_deg is not None:
+        tx_vectors = _direction_and_slopes(truth.departure_deg, truth.departure_elevation_deg)
     curvature = None if truth.range_m is None else truth.curvature_per_m
-    antenna, tone = band_atoms(band, vectors, delay_ns, curvature, squint_error=squint_error)
+    *across, tone = band_atoms(
+        band,
+        vectors,
+        delay_ns,
+        curvature,
+        squint_error=squint_error,
+        tx_vectors=tx_vectors,
+        speed_m_s=truth.speed_m_s,
+    )
     tone = tone * np.abs(band.pilots)
     rate = phase_rate(band.subcarrier_spacing_hz * centred(band.n_subcarriers))
     tone = np.concatenate([tone, tone * rate])
-    atoms = Atoms(antenna, tone)
-    gram = atoms.gram(Atoms(antenna, over_noise(tone.T, band, reception.dense).T))
+    atoms = Atoms(*across, tone)
+    gram = atoms.gram(Atoms(*across, over_noise(tone.T, band, reception.dense).T))
 
     # The factors count from the middle of the array and of the band, and the truth's gains do not.
     to_middle = antenna_factor(-truth.origin_m(band)[None], band.carrier_hz, vectors[0])[:, 0]
     gain = truth.gain[row] * to_middle * phasor(band.centre_hz, delay_ns)
-    sizes = for_each_slope(math.sqrt(np.count_nonzero(band.has_data)) * gain[:, None], atoms)
+    n_repeats = float(np.count_nonzero(band.has_data))
+    if truth.speed_m_s is not None and band.time_s is not None:
+        frequency_hz = np.array([band.centre_hz if truth.beam_squint else band.carrier_hz])
+        middle_s = band.time_s.mean(keepdims=True)
+        gain *= time_factor_with_slope(middle_s, frequency_hz, truth.speed_m_s)[0].ravel()
+        n_repeats /= band.present_time_s.size
+    if tx_vectors is not None:
+        n_repeats /= len(band.present_tx_m)
+    sizes = for_each_slope(math.sqrt(n_repeats) * gain[:, None], atoms)
     own, inverse = gram.diagonal().real, loaded_inverse(gram[:count, :count])
     return BandInformation(
         fisher=fisher(gram, inverse, sizes),
@@ -70,10 +105,10 @@ def band_information(band: Band, truth: Channel, row: int) -> BandInformation:
     )
 
 
-def _direction_and_slopes(truth: Channel) -> Array:
+def _direction_and_slopes(angle_deg: Array, elevation_deg: Array | None) -> Array:
     """The directions, and their derivatives by the azimuth and by any elevation, in radians."""
-    direction, left = truth.direction, unit_vectors(truth.angle_deg + 90)
-    if truth.elevation_deg is None:
+    direction, left = unit_vectors(angle_deg, elevation_deg), unit_vectors(angle_deg + 90)
+    if elevation_deg is None:
         return np.array([direction, left])
-    up = unit_vectors(truth.angle_deg, truth.elevation_deg + 90)
-    return np.array([direction, left * np.cos(np.radians(truth.elevation_deg))[:, None], up])
+    up = unit_vectors(angle_deg, elevation_deg + 90)
+    return np.array([direction, left * np.cos(np.radians(elevation_deg))[:, None], up])

@@ -35,11 +35,15 @@ def nmse(estimate: Estimate, truth: Channel, capture: Capture) -> float:
     error = energy = 0.0
     rebuilt = rebuild(capture, estimate)
     for band, true, channel in zip(capture.bands, _noiseless(truth, capture), rebuilt, strict=True):
+        channel = channel.reshape(-1, *true.shape)
+        is_seen = band.has_antenna[:, None] & (band.pilots != 0)
+        if true.ndim > 2:  # Its rows are the snapshots' own, and some may be lost.
+            is_seen = (
+                is_seen & band.has_data.reshape(channel.shape[:-2]).any(axis=0)[..., None, None]
+            )
         residual = channel - true
-        if not band.pilots.all():
-            residual, true = residual[..., band.pilots != 0], true[:, band.pilots != 0]
-        if not band.has_antenna.all():
-            residual, true = residual[:, band.has_antenna], true[band.has_antenna]
+        if not is_seen.all():
+            residual, true = residual * is_seen, true * is_seen
         error += np.vdot(residual, residual).real / len(channel)
         energy += np.vdot(true, true).real
     return float(error / energy) if energy else np.nan

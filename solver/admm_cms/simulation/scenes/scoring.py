@@ -67,7 +67,7 @@ class Scoring:
         """
         if self.rule == "all":
             return truth
-        merged = _merge(capture, truth.as_seen(capture.view), self.resolution_cells)
+        merged = _merge(capture, truth.as_seen(capture), self.resolution_cells)
         snr = _snr(capture, merged)
         kept = self.in_range(snr, snr.max(), merged.delay_ns)
         noise_is_known = all(band.noise_var for band in capture.bands)
