@@ -11,7 +11,7 @@ import pytest
 from distributed import LocalCluster
 
 from cms_sweep.cli import main
-from cms_sweep.clusters.own import LOOPBACK, SCHEDULER_CONFIG, WORKER_ENVIRONMENT
+from cms_sweep.clusters.scheduler import LOOPBACK, SCHEDULER_CONFIG, WORKER_ENVIRONMENT
 from harness import COMMAND, SMALL, Result, load
 
 

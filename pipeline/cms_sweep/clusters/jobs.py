@@ -14,8 +14,8 @@ from pathlib import Path
 
 from cms_sweep.clusters.commands import ENDED, QueuedJob, SlurmError, job_name, require_startable
 from cms_sweep.clusters.job_script import LOGS, PRIVATE, job_sizes, slurm_of, worker_job
-from cms_sweep.clusters.own import OwnScheduler
-from cms_sweep.clusters.patience import Patience, pause_s
+from cms_sweep.clusters.retrying import Retries, pause_s
+from cms_sweep.clusters.scheduler import OwnScheduler
 from cms_sweep.config.clusters import SlurmSettings
 from cms_sweep.console import RunError, say
 
@@ -57,8 +57,8 @@ class Jobs:
         self._slurm, self._name = slurm_of(settings), job_name(folder)
         self._slots = [_Slot(cores) for cores in job_sizes(settings)]
         self._written_off: set[str] = set()
-        self._listing_patience = Patience(fault_s=FAULT_S, limit_s=LIMIT_S)
-        self._submitting_patience = Patience(fault_s=FAULT_S, limit_s=LIMIT_S)
+        self._listing_retries = Retries(fault_s=FAULT_S, limit_s=LIMIT_S)
+        self._submitting_retries = Retries(fault_s=FAULT_S, limit_s=LIMIT_S)
         self._next_round = self._next_listing = self._next_submission = 0.0
         self._poll_s = POLL_S[0]
         self._round: asyncio.Future[None] | None = None
@@ -99,10 +99,10 @@ class Jobs:
             try:
                 queue = await asyncio.to_thread(self._slurm.jobs)
             except SlurmError as error:
-                wait_s = self._listing_patience.wait_s(error, is_vital=not self._n_workers)
+                wait_s = self._listing_retries.wait_s(error, is_vital=not self._n_workers)
                 self._next_listing = time.monotonic() + wait_s
                 return
-            self._listing_patience.reset()
+            self._listing_retries.reset()
             await self._review(queue)
         for slot in self._slots:
             is_due = time.monotonic() >= max(slot.not_before, self._next_submission)
@@ -119,10 +119,10 @@ class Jobs:
             job_id = await asyncio.to_thread(self._slurm.submit, options, script)
         except SlurmError as error:
             has_jobs = any(other.job_id for other in self._slots)
-            wait_s = self._submitting_patience.wait_s(error, is_vital=not has_jobs)
+            wait_s = self._submitting_retries.wait_s(error, is_vital=not has_jobs)
             self._next_submission = time.monotonic() + wait_s
             return
-        self._submitting_patience.reset()
+        self._submitting_retries.reset()
         self._fill(slot, job_id or _UNKNOWN)
 
     def _fill(self, slot: _Slot, job_id: str) -> None:

@@ -14,8 +14,8 @@ from dataclasses import asdict, replace
 
 from dask.system import CPU_COUNT
 
-from cms_sweep.clusters.own import own_scheduler
 from cms_sweep.clusters.pool import Pool
+from cms_sweep.clusters.scheduler import own_scheduler
 from cms_sweep.clusters.supervisor import WORKER_ENVIRONMENT, Orders, kill_family
 from cms_sweep.clusters.watch import report_every_s
 from cms_sweep.config.clusters import LocalSettings

@@ -13,8 +13,8 @@ from cms_sweep.clusters.commands import Slurm, SlurmError, job_name
 from cms_sweep.clusters.job_script import LOGS, PRIVATE, slurm_of
 from cms_sweep.clusters.jobs import Jobs
 from cms_sweep.clusters.keys import write_keys
-from cms_sweep.clusters.own import own_scheduler
 from cms_sweep.clusters.pool import Pool
+from cms_sweep.clusters.scheduler import own_scheduler
 from cms_sweep.config.clusters import SlurmSettings
 from cms_sweep.console import say
 

@@ -14,7 +14,7 @@ from admm_cms import InputError
 from admm_cms.model.errors import require
 from cms_sweep.clusters.commands import ENDED, Slurm, SlurmError, job_name, require_startable
 from cms_sweep.clusters.job_script import LOGS, job_sizes, sbatch_options, show, slurm_of
-from cms_sweep.clusters.patience import Patience
+from cms_sweep.clusters.retrying import Retries
 from cms_sweep.config.clusters import SlurmSettings
 from cms_sweep.config.compose import CONF
 from cms_sweep.config.plan import Plan
@@ -32,7 +32,7 @@ from cms_sweep.sweep import complete
 
 T = TypeVar("T")
 SCRIPT = CONF.parent / "slurm" / "array.sbatch"
-PATIENCE_S = 600.0
+RETRY_S = 600.0
 """How long a fault or a queue limit is waited out. This must be no long process on a login node."""
 REASON_POLLS = 10
 
@@ -90,7 +90,7 @@ def _live_jobs(slurm: Slurm, *names: str) -> list[str]:
 
 
 def _require_no_jobs(slurm: Slurm, folder: Path) -> None:
-    ids = " ".join(_patiently(partial(_live_jobs, slurm, *_names(folder))))
+    ids = " ".join(_with_retries(partial(_live_jobs, slurm, *_names(folder))))
     require(not ids, f"{folder} still has jobs in the queue: wait for them, or `scancel {ids}`")
 
 
@@ -152,7 +152,7 @@ def _queue(settings: SlurmSettings, folder: Path, n_tasks: int) -> tuple[str, st
 def _require_startable(slurm: Slurm, name: str) -> None:
     """SLURM first says PartitionConfig, and whether that will pass when it next schedules."""
     for _ in range(REASON_POLLS):
-        jobs = _patiently(slurm.jobs).values()
+        jobs = _with_retries(slurm.jobs).values()
         reasons = {job.reason for job in jobs if job.name == name and job.state not in ENDED}
         if "PartitionConfig" not in reasons:
             require_startable(reasons)
@@ -169,17 +169,17 @@ def _submit_once(slurm: Slurm, name: str, options: list[str], *arguments: str) -
             options, SCRIPT, *arguments
         )
 
-    told = _patiently(attempt)
-    job_id = next(iter(_patiently(partial(_live_jobs, slurm, name))), told)
+    told = _with_retries(attempt)
+    job_id = next(iter(_with_retries(partial(_live_jobs, slurm, name))), told)
     if job_id is None:
         raise RunError(f"sbatch gave no job id, and squeue shows no job named {name}")
     return job_id
 
 
-def _patiently(command: Callable[[], T]) -> T:
-    patience = Patience(fault_s=PATIENCE_S, limit_s=PATIENCE_S)
+def _with_retries(command: Callable[[], T]) -> T:
+    retries = Retries(fault_s=RETRY_S, limit_s=RETRY_S)
     while True:
         try:
             return command()
         except SlurmError as error:
-            time.sleep(patience.wait_s(error))
+            time.sleep(retries.wait_s(error))

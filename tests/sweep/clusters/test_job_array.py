@@ -96,7 +96,7 @@ def test_the_script_extends_a_local_run_with_the_config_as_submitted(
 
 @pytest.mark.slow
 def test_both_jobs_are_queued_once_or_neither_is(submit, wrap, out, monkeypatch):
-    monkeypatch.setattr("cms_sweep.clusters.patience.PAUSES_S", (0.1, 1.0))
+    monkeypatch.setattr("cms_sweep.clusters.retrying.PAUSES_S", (0.1, 1.0))
     held = "cluster.directives=['--hold']"
     wrap("sbatch", 'if ((call == 2)); then echo "Invalid qos" >&2; exit 1; fi; real "$@"')
     assert "Invalid qos" in submit(held, status=1).err

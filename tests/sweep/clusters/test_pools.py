@@ -15,7 +15,7 @@ from admm_cms import InputError
 from cms_sweep.clusters import open_pool
 from cms_sweep.clusters.external import is_exposed
 from cms_sweep.clusters.local import usable_cpus
-from cms_sweep.clusters.own import LOOPBACK
+from cms_sweep.clusters.scheduler import LOOPBACK
 from cms_sweep.config.clusters import LocalSettings
 from cms_sweep.config.compose import compose
 from cms_sweep.config.plan import make_plan

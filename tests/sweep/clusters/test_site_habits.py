@@ -32,7 +32,7 @@ def tend(out, monkeypatch, capsys):
     Its two jobs are held in the queue unless the directives are changed. None may be left behind.
     """
     monkeypatch.setattr("cms_sweep.clusters.jobs.POLL_S", (0.1, 0.3))
-    monkeypatch.setattr("cms_sweep.clusters.patience.PAUSES_S", (0.1, 1.0))
+    monkeypatch.setattr("cms_sweep.clusters.retrying.PAUSES_S", (0.1, 1.0))
     defaults = OmegaConf.to_container(OmegaConf.load(ROOT / "conf" / "cluster" / "slurm.yaml"))
     del defaults["kind"]
     defaults |= {"workers": 2, "host": "127.0.0.1", "directives": ["--hold"]}

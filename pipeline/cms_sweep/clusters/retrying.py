@@ -15,7 +15,7 @@ def pause_s(failures: int) -> float:
     return min(first * 2 ** min(failures - 1, 30), longest)
 
 
-class Patience:
+class Retries:
     """Counts the failures of one command.
 
     Args:
