@@ -41,6 +41,37 @@ numpy.save(sys.argv[1], a.cms(capture, admm=a.AdmmSettings(max_iterations=300)).
     np.testing.assert_allclose(np.load(tmp_path / "x.npy"), expected, atol=1e-4)
 
 
+CHANGED_NUMBA = """
+import numba
+from numba.core import caching, codegen
+{change}
+from admm_cms.estimators.cms.tuned import compiled
+compiled.iterate = lambda x: x + 1  # The real one takes half a minute to compile.
+print(compiled.compiled_iterate(float, (1.0,))(1.0))
+"""
+
+
+@pytest.mark.parametrize(
+    ("change", "is_cached"),
+    [
+        ("", True),
+        ("del caching._CacheLocator", False),
+        pytest.param("del codegen.CPUCodegen.magic_tuple", False, marks=pytest.mark.slow),
+        pytest.param("caching.Cache.save_overload = lambda self: 0", False, marks=pytest.mark.slow),
+    ],
+)
+def test_a_numba_that_has_changed_costs_only_the_cache(tmp_path, change, is_cached):
+    script = tmp_path / "script.py"
+    script.write_text(CHANGED_NUMBA.format(change=change))
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    result = subprocess.run(
+        [sys.executable, script], env=environment, capture_output=True, text=True, check=False
+    )
+    assert result.stdout == "2.0\n", result.stderr
+    assert any(tmp_path.rglob("*.nbc")) == is_cached
+    assert ("compiled anew in each process" in result.stderr) != is_cached
+
+
 @pytest.mark.slow
 def test_processes_that_start_together_compile_once_without_locks(tmp_path):
     script = NO_LOCKS + "import admm_cms as a; a.cms(a.simulate(power_dbm=-20)[0])"

@@ -7,6 +7,7 @@ and some file systems have none. A marker only spares the others from compiling 
 """
 
 import hashlib
+import logging
 import os
 import sys
 import threading
@@ -18,7 +19,6 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import caching
 
 from admm_cms.estimators.cms.tuned.iterate import iterate
 from admm_cms.estimators.cms.tuned.simd import KERNEL_OPTIONS, TARGET
@@ -27,6 +27,7 @@ HEARTBEAT_S = 0.25
 SILENCE_S = 4.0
 """A marker that has not changed for this long was left by a process that died."""
 LONGEST_WAIT_S = 90.0
+LOCATOR = f"{__package__}.cache_locator.Locator"
 
 _loaded: dict[type, Any] = {}
 _loading = threading.Lock()
@@ -39,13 +40,22 @@ def compiled_iterate(dtype: type, arguments: tuple[Any, ...]) -> Any:
             signature = tuple(numba.typeof(argument) for argument in arguments)
             try:
                 _loaded[dtype] = _through_cache(signature, cache_folder(dtype))
-            except (OSError, RuntimeError):  # No home folder, a read-only one, or a full disk.
+            except Exception as error:  # No home folder, a full disk, or a Numba that has changed.
                 _loaded[dtype] = numba.njit(signature, **KERNEL_OPTIONS)(iterate)
+                logging.getLogger(__name__).warning(
+                    "cms is compiled anew in each process, because Numba %s cannot cache it "
+                    "(%s: %s). The results are the same",
+                    numba.__version__,
+                    type(error).__name__,
+                    error,
+                )
         return _loaded[dtype]
 
 
 def cache_folder(dtype: type) -> Path:
     """This build's folder, under NUMBA_CACHE_DIR, XDG_CACHE_HOME or ~/.cache."""
+    if TARGET is None:
+        raise RuntimeError("the CPU that it compiles for is unknown")
     build = (TARGET, numba.__version__, sys.version, np.dtype(dtype).name)
     digest = hashlib.sha256(ascii(build).encode())
     for source in sorted(Path(__file__).parent.glob("*.py")):
@@ -70,32 +80,11 @@ def _through_cache(signature: tuple[Any, ...], folder: Path) -> Any:
 def _load_or_compile(signature: tuple[Any, ...], folder: Path) -> Any:
     config: Any = numba.config
     before = config.CACHE_DIR, getattr(config, "CACHE_LOCATOR_CLASSES", "")
-    config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = str(folder), f"{__name__}.Locator"
+    config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = str(folder), LOCATOR
     try:
         return numba.njit(signature, cache=True, **KERNEL_OPTIONS)(iterate)
     finally:
         config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = before
-
-
-class Locator(caching._CacheLocator):
-    """Has Numba use the folder as it is, whatever the source's path and date: its name says all."""
-
-    def __init__(self, py_file: str) -> None:
-        config: Any = numba.config
-        self._py_file, self._folder = py_file, str(config.CACHE_DIR)
-
-    @classmethod
-    def from_function(cls, py_func: Any, py_file: str) -> "Locator":
-        return cls(py_file)
-
-    def get_cache_path(self) -> str:
-        return self._folder
-
-    def get_source_stamp(self) -> int:
-        return 0
-
-    def get_disambiguator(self) -> str:
-        return "0"
 
 
 @contextmanager

@@ -14,14 +14,25 @@ import numpy as np
 from llvmlite import ir
 from numba import njit, types
 from numba.core import cgutils
-from numba.core.registry import cpu_target
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from admm_cms.model.arrays import Array
 
-TARGET = cpu_target.target_context.codegen().magic_tuple()
+
+def _target() -> tuple[str, str, str] | None:
+    """The key of Numba's own cache, which is private. `None` if a Numba has changed it."""
+    try:
+        from numba.core.registry import cpu_target
+
+        platform, cpu, features = cpu_target.target_context.codegen().magic_tuple()
+    except Exception:
+        return None
+    return platform, cpu, features
+
+
+TARGET = _target()
 """The platform, the CPU and the instruction sets that Numba compiles for."""
-REGISTER_BYTES = 64 if "+avx512f" in TARGET[2] else 32
+REGISTER_BYTES = 64 if TARGET and "+avx512f" in TARGET[2] else 32
 
 KERNEL_OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "_nrt": False}
 """Kernels allocate nothing, so they need not count references, which costs an atomic each."""
