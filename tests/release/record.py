@@ -97,6 +97,9 @@ def parameters(public):
     ]
 
 
+CORRECTED_DEFAULTS = {("max_paths", "32"): "64"}
+
+
 def assert_still_binds(released, now):
     """Every call that the released parameters took means the same to the present ones."""
     positional = [p[0] for p in released if p[1] == "POSITIONAL_OR_KEYWORD"]
@@ -106,7 +109,10 @@ def assert_still_binds(released, now):
     for parameter, kind, default in released:
         if kind != "POSITIONAL_ONLY":
             assert parameter in defaults
-            assert default in (required, defaults[parameter])
+            assert CORRECTED_DEFAULTS.get((parameter, default), default) in (
+                required,
+                defaults[parameter],
+            )
     needed = {p[0] for p in now if p[2] == required and not p[1].startswith("VAR_")}
     assert needed <= {p[0] for p in released}
 

@@ -48,7 +48,7 @@ def anm(
     grid: Grid = Grid(),
     debias: bool = True,
     false_alarm: float = 1e-3,
-    max_paths: int = 32,
+    max_paths: int = limits.DEFAULT_MAX_PATHS,
     bands_ghz: Sequence[float] | None = None,
 ) -> Estimate:
     """The paths of least atomic norm that explain the capture down to its noise.
@@ -89,7 +89,8 @@ def anm(
     fit = select_paths(measurement, solution.position, level, most, most)
     if debias:
         fit = _debiased(measurement, fit.position, level)
-    return measurement.estimate(fit, iterations=rounds, converged=converged)
+    capped = measurement.is_capped(fit.n_paths, most)
+    return measurement.estimate(fit, iterations=rounds, converged=converged, capped=capped)
 
 
 def _debiased(measurement: Measurement, position: Array, level: float) -> Fit:

@@ -31,7 +31,7 @@ def esprit(
     grid: Grid = Grid(),
     subarray: float | None = None,
     false_alarm: float = 1e-3,
-    max_paths: int = 32,
+    max_paths: int = limits.DEFAULT_MAX_PATHS,
     bands_ghz: Sequence[float] | None = None,
 ) -> Estimate:
     """Angles and delays from the shift invariance of each band's signal subspace, with no search.
@@ -76,7 +76,7 @@ def esprit(
     # Where one band resolves a pair that another merges, its own estimates are the better ones.
     candidates = np.column_stack([seen.position for seen in (joined, *by_band)])
     fit = select_paths(measurement, candidates, level, subspaces.order, subspaces.most_paths)
-    return measurement.estimate(fit)
+    return measurement.estimate(fit, capped=subspaces.capped)
 
 
 def paired_phases(signal: Array, shape: tuple[int, int]) -> Array:

@@ -8,6 +8,7 @@ from admm_cms.estimators.subspace.comb import even_combs
 from admm_cms.estimators.subspace.smoothing import Smoothed, signal_subspaces
 from admm_cms.estimators.subspace.spectrum import QuadraticForm, paths_at_peaks
 from admm_cms.likelihood.measurement import Measurement
+from admm_cms.model import limits
 from admm_cms.model.arrays import Array
 from admm_cms.model.capture import Capture
 from admm_cms.model.declaration import accepted, declare
@@ -22,7 +23,7 @@ def music(
     grid: Grid = Grid(),
     subarray: float | None = None,
     false_alarm: float = 1e-3,
-    max_paths: int = 32,
+    max_paths: int = limits.DEFAULT_MAX_PATHS,
     bands_ghz: Sequence[float] | None = None,
 ) -> Estimate:
     """The positions whose steering vectors are most nearly orthogonal to the noise subspaces.

@@ -51,8 +51,8 @@ def omp(
         bands_ghz: The carriers of the bands to use, or `None` for all.
 
     Returns:
-        The paths, with `candidates` and `profile`. `iterations` counts the atoms. `converged` is
-        false if `max_atoms` ended the search while new atoms were still above the threshold.
+        The paths, with `candidates` and `profile`. `iterations` counts the atoms. It is
+        `capped` if `max_atoms` ended the search while new atoms were still above the threshold.
 
     References:
         Tropp, Gilbert and Strauss, "Algorithms for simultaneous sparse approximation. Part I:
@@ -87,7 +87,7 @@ def omp(
     strength = measurement.amplitudes(fit, per_tone=True)
     converged = complete or not fit.n_paths or strength.min() <= threshold * strength.max()
     peaks = dictionary.peaks(cells, threshold)
-    return replace(peaks, iterations=fit.n_paths, converged=bool(converged))
+    return replace(peaks, iterations=fit.n_paths, capped=not converged)
 
 
 def _depth(measurement: Measurement, grid: Grid, threshold: float) -> float:

@@ -8,6 +8,7 @@ from admm_cms.likelihood.gains import Projection
 from admm_cms.likelihood.measurement import Fit, Measurement
 from admm_cms.likelihood.newton import Schedule, Step, descend, newton_step
 from admm_cms.likelihood.scan import Scan
+from admm_cms.model import limits
 from admm_cms.model.arrays import Array
 from admm_cms.model.capture import Capture
 from admm_cms.model.declaration import accepted, declare
@@ -34,7 +35,7 @@ def sage(
     coupling: float = 0.3,
     max_cycles: int = 30,
     false_alarm: float = 1e-3,
-    max_paths: int = 32,
+    max_paths: int = limits.DEFAULT_MAX_PATHS,
     bands_ghz: Sequence[float] | None = None,
 ) -> Estimate:
     """Maximum likelihood, a path at a time, on the data with all other paths taken out.
@@ -83,7 +84,9 @@ def sage(
             complete = True
             break
         fit, settled = grown, grown_settled
-    return measurement.estimate(fit, iterations=cycles.count, converged=settled and complete)
+    capped = measurement.is_capped(fit.n_paths, most)
+    converged = settled and complete
+    return measurement.estimate(fit, iterations=cycles.count, converged=converged, capped=capped)
 
 
 def _clean(scan: Scan, fit: Fit, most: int, level: float, coupling: float) -> Array:

@@ -93,6 +93,12 @@ class Measurement:
         wanted = max_paths if self.capture.n_paths is None else self.capture.n_paths
         return min(int(wanted), self.identifiable)
 
+    def is_capped(self, n_paths: int, most: int) -> bool:
+        """Whether a search that reached `n_paths` was cut short by `most_paths`."""
+        if self.capture.n_paths is None:
+            return n_paths >= most
+        return self.capture.n_paths > most
+
     def level(self, false_alarm: float) -> float:
         """The gain in log-likelihood that noise alone exceeds with this probability."""
         return self.space.level(false_alarm, int(self.noise.n_snapshots.sum()))

@@ -188,7 +188,8 @@ class Band:
         """For each of `snapshots`, whether it holds anything. A lost packet is all zero."""
         if self.y.ndim == 2:
             return np.ones(1, bool)
-        return np.asarray(self.snapshots.any(axis=1)[:, self.pilots != 0].any(axis=1))
+        has_tone = np.asarray(self.snapshots.any(axis=1))
+        return np.asarray(has_tone[:, self.pilots != 0].any(axis=1))
 
     @property
     def has_snapshot(self) -> Array:

@@ -28,6 +28,8 @@ class Estimate:
         profile: Angles x delays on the search grid, for a method that has one.
         iterations: How many steps the method took.
         converged: False if it stopped at a limit.
+        capped: True if that limit was the most paths that it may return, so that some may be
+            missing. It is then not `converged`.
         range_m: Distances from the array's centre to where each wave seems to start, infinite where
             the data cannot tell.
         angle_std_deg: The angles' standard deviations.
@@ -55,6 +57,7 @@ class Estimate:
     profile: Array | None = field(default=None, repr=False)
     iterations: int = 0
     converged: bool = True
+    capped: bool = False
     range_m: Array | None = None
     angle_std_deg: Array | None = None
     delay_std_ns: Array | None = None
@@ -82,6 +85,8 @@ class Estimate:
             "strengths, but needs one of each per path",
         )
         require((strength >= 0).all(), "strength must not be negative: give magnitudes, not dB")
+        if self.capped:
+            object.__setattr__(self, "converged", False)
         order = np.argsort(-strength, kind="stable")
         object.__setattr__(self, "angle_deg", angle[order])
         object.__setattr__(self, "delay_ns", delay[order])

@@ -23,11 +23,11 @@ class NompSettings:
 
     Attributes:
         false_alarm: The probability that a capture gets a path that is only noise.
-        max_paths: The search stops here, and the estimate then has `converged=False`.
+        max_paths: The search stops here, and the estimate is then `capped`.
     """
 
     false_alarm: float = 1e-3
-    max_paths: int = 64
+    max_paths: int = limits.DEFAULT_MAX_PATHS
 
     def __post_init__(self) -> None:
         require_range("false_alarm", self.false_alarm, 1e-100, 0.5)
@@ -61,13 +61,17 @@ def pursue(measurement: Measurement, propose: Propose, settings: NompSettings) -
             if grown.misfit < needed:
                 fit, converged = refiner.rearrange(refiner.prune(grown, most)), False
 
+    capped = not converged
     if n_paths is not None:
         wanted = min(n_paths, most)
         fit = refiner.prune(fit, wanted) if wanted else empty
         while fit.n_paths < wanted and (proposals := propose(fit)):
             fit = refiner.grow(fit, proposals)
-        converged = fit.n_paths == n_paths
+        converged, capped = fit.n_paths == n_paths, n_paths > most
 
     columns: dict[str, Any] = space.columns(space.made_real(fit.position))
     strength = measurement.amplitudes(fit)
-    return Estimate(strength=strength, iterations=rounds, converged=converged, **columns)
+    capped = capped and fit.n_paths == most
+    return Estimate(
+        strength=strength, iterations=rounds, converged=converged, capped=capped, **columns
+    )

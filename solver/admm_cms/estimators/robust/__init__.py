@@ -35,7 +35,7 @@ def robust(
     grid: Grid = Grid(),
     bands_ghz: Sequence[float] | None = None,
     false_alarm: float = 1e-3,
-    max_paths: int = 32,
+    max_paths: int = limits.DEFAULT_MAX_PATHS,
 ) -> Estimate:
     """Estimate each path's direction, delay and range from a real array, off the grid.
 
@@ -52,7 +52,7 @@ def robust(
         grid: The delays to search. Its steps do not matter.
         bands_ghz: The carriers of the bands to use, or `None` for all.
         false_alarm: The probability that a capture gets a path that is only noise.
-        max_paths: The most paths to fit. If it is reached, `converged` is false.
+        max_paths: The most paths to fit. If it is reached, the estimate is `capped`.
 
     Returns:
         The paths, strongest first, with `range_m`, any departures and speeds, the standard

@@ -54,7 +54,7 @@ def summarise(
     return Estimate(
         **of_kept,
         iterations=found.rounds,
-        converged=found.converged,
+        capped=not found.converged,
         model="; ".join(words),
         beam_squint=fit.squint,
         timing_offset_ns=_offsets(fit, timings),

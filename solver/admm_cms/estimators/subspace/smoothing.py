@@ -164,6 +164,8 @@ class Subspaces(NamedTuple):
     """The true count, or the largest MDL order of any band."""
     most_paths: int
     """How many paths they can hold."""
+    capped: bool
+    """Whether `max_paths` or the subarrays' size cut the order short."""
 
 
 def signal_subspaces(measurement: Measurement, bands: list[Smoothed], max_paths: int) -> Subspaces:
@@ -190,7 +192,8 @@ def signal_subspaces(measurement: Measurement, bands: list[Smoothed], max_paths:
     for band, (values, leading), size in zip(bands, pairs, sizes, strict=True):
         vectors.append(leading[:, :size])
         noise_var.append((band.trace - values[:size].sum()) / (band.size - values[:size].size))
-    return Subspaces(vectors, noise_var, order, min(max(sizes), most))
+    capped = measurement.is_capped(order, min(most, max(room)))
+    return Subspaces(vectors, noise_var, order, min(max(sizes), most), capped)
 
 
 def from_real(real: Array) -> Array:

@@ -65,7 +65,7 @@ def paths_at_peaks(
     if drawable(measurement.capture, grid) == grid:
         depth = surface(np.sin(np.radians(grid.angle_deg))[None], grid.delay_ns[None])[0]
         profile = np.sqrt(depth.max() / depth)
-    return measurement.estimate(fit, profile=profile)
+    return measurement.estimate(fit, profile=profile, capped=subspaces.capped)
 
 
 def _depth(forms: list[QuadraticForm], sines: Array, delay_ns: Array) -> Array:

@@ -38,9 +38,8 @@ def nmse(estimate: Estimate, truth: Channel, capture: Capture) -> float:
         channel = channel.reshape(-1, *true.shape)
         is_seen = band.has_antenna[:, None] & (band.pilots != 0)
         if true.ndim > 2:  # Its rows are the snapshots' own, and some may be lost.
-            is_seen = (
-                is_seen & band.has_data.reshape(channel.shape[:-2]).any(axis=0)[..., None, None]
-            )
+            has_data = np.asarray(band.has_data.reshape(channel.shape[:-2]).any(axis=0))
+            is_seen = is_seen & has_data[..., None, None]
         residual = channel - true
         if not is_seen.all():
             residual, true = residual * is_seen, true * is_seen
