@@ -141,8 +141,8 @@ class Channel:
     def noiseless(self, band: Band) -> Array:
         """What a band of the capture would hold with pilots of one and no noise.
 
-        It includes the wavefront, the squint, the timing offset and the antennas' errors. It leaves
-        out dense multipath and a user's own impairments.
+        It includes the wavefront, the squint, the timing offset, the antennas' errors and the
+        filter. It leaves out dense multipath and a user's own impairments.
 
         Args:
             band: A band of the capture that came with this channel. Its carrier names it.
@@ -195,6 +195,8 @@ class Channel:
                 f"{reception.antenna_gain.size}",
             )
             response = response * reception.antenna_gain[:, None]
+        if reception.filter_droop_db:
+            response = response * reception.filter_gain(band.n_subcarriers)
         return response
 
     def reception_of(self, k: int, band: BandPlan | Band) -> Reception:

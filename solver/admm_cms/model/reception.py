@@ -33,12 +33,18 @@ class Reception:
         timing_offset_ns: What the band's clock added to every delay.
         antenna_gain: Each antenna's complex gain, or `None` for a calibrated array.
         dense: The dense multipath, or `None` where there is none.
+        filter_droop_db: The loss of the receiver's filter at the first tone and at the last.
     """
 
     carrier_hz: float
     timing_offset_ns: float = 0.0
     antenna_gain: Array | None = None
     dense: DenseTail | None = None
+    filter_droop_db: float = 0.0
+
+    def filter_gain(self, n_subcarriers: int) -> Array:
+        """The filter's real gain at each tone. Its loss in dB is a parabola, zero in mid-band."""
+        return 10 ** (-self.filter_droop_db * np.linspace(-1, 1, n_subcarriers) ** 2 / 20)
 
 
 def tap_powers(n_subcarriers: int, spacing_hz: float, decay_ns: float) -> Array:

@@ -23,7 +23,11 @@ def as_received(system: System, scene: Scene, paths: Channel, rng: np.random.Gen
     )
     carriers = [band.carrier_hz for band in system.bands]
     offsets = system.each_band("timing_offset_ns").tolist()
-    reception = map(Reception, carriers, offsets, _antenna_gains(system, rng))
+    droops = system.each_band("filter_droop_db").tolist()
+    reception = [
+        Reception(carriers[k], offsets[k], gain, filter_droop_db=droops[k])
+        for k, gain in enumerate(_antenna_gains(system, rng))
+    ]
     return replace(
         paths,
         gain=np.broadcast_to(paths.gain, (n_bands, paths.delay_ns.size)),

@@ -56,6 +56,8 @@ class System:
         phase_error_deg: The same for its phase.
         timing_offset_ns: What the receiver's clock adds to every delay, per band. The true delays
             do not include it.
+        filter_droop_db: The loss of the receiver's filter at the band's edges, per band. In dB it
+            is a parabola over the tones. The thermal noise is added after it.
         rx_pattern: The directivity of each receiving antenna.
         tx_pattern: The user's. Its azimuths count from the direction of the receiver, in the sense
             of the arrival angles, and its elevations from the level.
@@ -81,6 +83,7 @@ class System:
     gain_error_db: PerBand = 0.0
     phase_error_deg: PerBand = 0.0
     timing_offset_ns: PerBand = 0.0
+    filter_droop_db: PerBand = 0.0
     rx_pattern: Pattern = Pattern()
     tx_pattern: Pattern = Pattern()
 
@@ -144,6 +147,7 @@ class System:
         )
         require_range("gain_error_db", self.each_band("gain_error_db"), 0, 20)
         require_range("phase_error_deg", self.each_band("phase_error_deg"), 0, 360)
+        require_range("filter_droop_db", self.each_band("filter_droop_db"), 0, 60)
         require_range("timing_offset_ns", self.each_band("timing_offset_ns"), -1e6, 1e6)
         require_nanoseconds("timing_offset_ns", self.timing_offset_ns)
 

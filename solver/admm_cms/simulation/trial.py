@@ -142,7 +142,7 @@ def _receive_band(
             dense = scene.dense.response(system, k, truth, rng)
             if reception.antenna_gain is not None:
                 dense *= reception.antenna_gain[:, None]
-            response = paths + dense
+            response = paths + dense * reception.filter_gain(band.n_subcarriers)
         y[snapshot] = noise + response * pilots
     return Band(
         y=y,

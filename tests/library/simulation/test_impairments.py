@@ -3,7 +3,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from admm_cms import Channel, DenseMultipath, FixedScene, InputError, PairScene, System, simulate
+from admm_cms import (
+    Channel,
+    DenseMultipath,
+    FixedScene,
+    InputError,
+    PairScene,
+    System,
+    cramer_rao_bound,
+    simulate,
+)
 from builders import C
 
 QUIET = System(noise_density_dbm_hz=-900)
@@ -156,3 +165,26 @@ def test_snapshots_share_the_paths_and_have_new_noise():
 def test_wrong_systems_are_refused(settings, message):
     with pytest.raises(InputError, match=message):
         System(**settings)
+
+
+def test_the_filter_takes_its_droop_from_paths_and_dense_multipath():
+    scene = FixedScene(dense=DenseMultipath(power_db=0))
+    flat, _ = channels(replace(QUIET, n_subcarriers=5), scene)
+    drooping, _ = channels(replace(QUIET, n_subcarriers=5, filter_droop_db=(8, 0)), scene)
+    assert_close(drooping[0], flat[0] * 10 ** (-np.array([8, 2, 0, 2, 8]) / 20))
+    assert_close(drooping[1], flat[1])
+    with pytest.raises(InputError, match="filter_droop_db"):
+        System(filter_droop_db=-1)
+
+
+def test_the_bound_takes_the_filter_as_known():
+    system = System(carrier_hz=7e9, subcarrier_spacing_hz=2e6, n_subcarriers=41)
+    scene = FixedScene(angle_deg=(10,), delay_ns=(50,), xi=(1,))
+    flat, drooping = (
+        np.ravel(cramer_rao_bound(*simulate(own, scene, power_dbm=-40)))
+        for own in (system, replace(system, filter_droop_db=10))
+    )
+    x = np.linspace(-1, 1, 41)
+    power = 10 ** -(x**2)
+    kept = [power.mean(), np.average(power, weights=x**2)]
+    np.testing.assert_allclose((flat / drooping) ** 2, kept, rtol=1e-6)

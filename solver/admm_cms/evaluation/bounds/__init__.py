@@ -26,6 +26,7 @@ def cramer_rao_bound(capture: Capture, truth: Channel) -> tuple[Array, Array]:
     All paths are unknown together, and so is each one's complex gain in each band and snapshot.
     The bound follows what was simulated: unknown ranges, beam squint, unknown timing offsets
     against the capture's first band, and dense multipath as coloured noise of known covariance.
+    The receiver's filter is taken as known, so it costs only the power that it takes away.
     Elevations are unknown where the array sees them, and absent antennas are left out. So are the
     antennas' errors and a user's own impairments. See S. M. Kay, "Fundamentals
     of Statistical Signal Processing: Estimation Theory", 1993, chapter 15.

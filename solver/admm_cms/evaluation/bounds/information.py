@@ -1,6 +1,7 @@
 """One band's Fisher information about the true paths, from the factors of the likelihood."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -64,6 +65,8 @@ def band_information(band: Band, truth: Channel, row: int) -> BandInformation:
     """The information in a band, whose gains are this row of the truth's."""
     count = truth.delay_ns.size
     reception = truth.reception_of(row, band)
+    if reception.filter_droop_db:  # A known filter acts as weaker pilots do.
+        band = replace(band, pilots=band.pilots * reception.filter_gain(band.n_subcarriers))
     delay_ns = truth.delay_ns + reception.timing_offset_ns
     squint_error = SQUINT_ERROR if truth.beam_squint else None
     vectors, tx_vectors = _direction_and_slopes(truth.angle_deg, truth.elevation_deg), None
