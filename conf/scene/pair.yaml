@@ -8,6 +8,7 @@ separation_elevation_deg: 0
 separation_ns: 5
 relative_power_db: 0
 range_m: null  # The wavefronts' radii, with system.wavefront=spherical.
+phase_spread_deg: null  # 0 makes the paths coherent. Null: a uniform phase in each band.
 dense:
   power_db: null
   decay_ns: 30

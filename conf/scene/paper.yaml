@@ -8,6 +8,7 @@ xi_phase_deg: 0
 relative_power_db: null  # Such as [0, -10]: each path's power over the first, in place of xi.
 legs: geometry  # Or equal: how the radar equation splits a scatterer's path.
 range_m: null  # The wavefronts' radii, with system.wavefront=spherical.
+phase_spread_deg: null  # 0 makes the paths coherent. Null: as xi_phase_deg has it.
 dense:
   power_db: null
   decay_ns: 30

@@ -19,6 +19,7 @@ scoring:
   min_snr_db: 15
   max_delay_ns: null
 range_m: null
+phase_spread_deg: null  # 0 makes the paths coherent. Null: as traced.
 dense:
   power_db: null
   decay_ns: 30

@@ -14,6 +14,7 @@ scatterer_xi: 5
 relative_power_db: null  # Such as -10: each scatterer's power over the user's.
 legs: geometry  # Or equal: how the radar equation splits a scatterer's path.
 range_m: null  # The wavefronts' radii, with system.wavefront=spherical.
+phase_spread_deg: null  # 0 makes the paths coherent. Null: a uniform phase in each band.
 dense:
   power_db: null
   decay_ns: 30

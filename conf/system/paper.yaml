@@ -19,6 +19,7 @@ beam_squint: false
 gain_error_db: 0
 phase_error_deg: 0
 timing_offset_ns: 0
+phase_locked: true  # False gives each band a random phase in each trial.
 filter_droop_db: 0  # The loss at the edges of each band.
 rx_pattern: &isotropic
   gain_dbi: 0

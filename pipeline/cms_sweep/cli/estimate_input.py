@@ -20,7 +20,8 @@ def load_capture(given: Arguments) -> Capture:
     options: dict[str, Any] = {}
     for key in set(CAPTURE_KEYS) & set(given.options):
         name, text = key.removeprefix("capture."), given.options[key].strip()
-        options[name] = _flag(key, text) if name in _FLAGS else _value(key, text)
+        is_flag = name in _FLAGS or (name == "phase_locked" and text.lower() in _TRUTH)
+        options[name] = _flag(key, text) if is_flag else _value(key, text)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         capture = read_capture(given.path, axes=given.options.get("axes"), **options)

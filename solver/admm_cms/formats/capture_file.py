@@ -41,8 +41,8 @@ def read_capture(
         fft_order: Whether tones run from the carrier up, and then from the lowest up.
         conjugate: Whether the file's phase rises with delay, where ours falls.
         **arrays: Any of `y`, `carrier_hz`, `subcarrier_spacing_hz`, `pilots`, `antenna_spacing_m`,
-            `antenna_position_m`, `noise_var`, `subcarrier_index` and `n_paths`, as in
-            `Capture.from_arrays`. Each is its name in the file, such as `"run1/csi"`, a list of
+            `antenna_position_m`, `noise_var`, `subcarrier_index`, `n_paths` and `phase_locked`, as
+            in `Capture.from_arrays`. Each is its name in the file, such as `"run1/csi"`, a list of
             names with one per band, its value, or `None` to leave the file's out. The rest are
             looked up under their own names.
 
@@ -149,6 +149,8 @@ def _named_arrays(capture: Capture) -> dict[str, Any]:
             require(set(values) == {None}, f"{name} must be set in every band or in none")
     if capture.n_paths is not None:
         arrays[STORED_AS["n_paths"]] = capture.n_paths
+    if capture.phase_locked:
+        arrays["phase_locked"] = True
     return arrays
 
 

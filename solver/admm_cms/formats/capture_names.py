@@ -22,6 +22,7 @@ ROLES = (
     "noise_var",
     "subcarrier_index",
     "n_paths",
+    "phase_locked",
 )
 STORED_AS = {role: role for role in ROLES} | {"n_paths": "known_path_count"}
 """Other programs save an `n_paths` that is not meant to bind an estimator."""
@@ -38,6 +39,7 @@ _LOOKS_LIKE = {
     "subcarrier_index": r"(sub_?c\w*|sc|tones?|carriers?|freq\w*)_?(ind|idx|ids?$|offset)\w*"
     r"|sub_?carriers|tones|freqs|frequencies\w*",
     "n_paths": r"(n|num)_?paths",
+    "phase_locked": r"(is_?)?(phase_?)?(lock(ed)?|coherent)",
     "fft_order": r"fft_?(order|shift)\w*",
     "conjugate": r"conj\w*",
 }

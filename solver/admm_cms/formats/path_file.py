@@ -46,6 +46,7 @@ class PathFile(Scene):
         scoring: Which paths are the targets.
         dense: Diffuse multipath on top of the paths.
         range_m: Replaces the radius of every path's wavefront, in a spherical system.
+        phase_spread_deg: How far a path's phase strays between bands. `None` keeps the files'.
     """
 
     file: str | tuple[str, ...] | None
@@ -128,7 +129,12 @@ class PathFile(Scene):
                 "trials than links, scene.shuffle=true gives a fair sample",
             )
         links = replace(
-            links, scoring=self.scoring, dense=self.dense, range_m=self.range_m, notes=notes
+            links,
+            scoring=self.scoring,
+            dense=self.dense,
+            range_m=self.range_m,
+            phase_spread_deg=self.phase_spread_deg,
+            notes=notes,
         )
         if len(links) == 1 and len(files) == 1 and _format(files[0]) == "csv":
             return links[0]

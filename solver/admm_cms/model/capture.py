@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -36,12 +36,16 @@ class Capture:
     Attributes:
         bands: One or more.
         n_paths: The true number of paths where estimators may know it, and else `None`.
+        phase_locked: Whether the bands share one phase reference, so that a path's phase can be
+            followed from one to the next.
     """
 
     bands: tuple[Band, ...]
     n_paths: int | None = None
+    phase_locked: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "phase_locked", _truth_value("phase_locked", self.phase_locked))
         object.__setattr__(self, "bands", tuple(self.bands))
         require(self.bands, "a capture needs at least one band")
         n_antennas = max(band.n_antennas for band in self.bands)
@@ -79,6 +83,7 @@ class Capture:
         fft_order: bool = False,
         conjugate: bool = False,
         antenna_position_m: ArrayLike | Sequence[ArrayLike | None] | None = None,
+        phase_locked: bool = False,
     ) -> "Capture":
         """Build a capture from arrays. One vector or one value may serve all bands.
 
@@ -105,6 +110,7 @@ class Capture:
                 left and z is up. The antennas are in the order of the given `y`, and may have its
                 two axes. 3 x antennas and bands last are read too, where the sizes show it. A list
                 has a table for each band, or `None` for a uniform line.
+            phase_locked: Whether the bands share one phase reference.
 
         Returns:
             The capture, in our conventions.
@@ -144,7 +150,7 @@ class Capture:
                 bands.append(_band(fields, fft_order, conjugate))
             except InputError as error:
                 raise InputError(f"band {k + 1}: {error}") from None
-        return cls(tuple(bands), n_paths)
+        return cls(tuple(bands), n_paths, phase_locked=phase_locked)
 
     @property
     def n_snapshots(self) -> int:
@@ -250,6 +256,16 @@ def as_shown(capture: Capture, estimate: Estimate) -> Estimate:
         return estimate
     angle_deg, _ = capture.view.seen(estimate.angle_deg, estimate.elevation_deg)
     return replace(estimate, angle_deg=angle_deg, elevation_deg=None, elevation_std_deg=None)
+
+
+def _truth_value(name: str, value: Any) -> bool:
+    """True or false, also as the 1 or 0 that a file holds."""
+    values = np.ravel(value)
+    require(
+        values.size == 1 and values.dtype.kind in "biuf" and values[0] in (0, 1),
+        f"{name} must be one value for the whole capture, true or false, but is {value!r:.80}",
+    )
+    return bool(values[0])
 
 
 def _wraps_at_endfire(band: Band) -> bool:

@@ -52,6 +52,8 @@ class Channel:
         departure_elevation_deg: Its elevation there. `None` makes all level.
         speed_m_s: How fast each path shortens. Its gain is that of the first snapshot. `None` makes
             all still.
+        phase_spread_deg: The standard deviation with which the gains' phases were drawn about one
+            for all bands, if that is known. `simulate` sets it.
     """
 
     angle_deg: Array
@@ -64,6 +66,7 @@ class Channel:
     departure_deg: Array | None = field(default=None, kw_only=True)
     departure_elevation_deg: Array | None = field(default=None, kw_only=True)
     speed_m_s: Array | None = field(default=None, kw_only=True)
+    phase_spread_deg: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         angle_deg = vector("angle_deg", self.angle_deg)
@@ -163,6 +166,8 @@ class Channel:
         """Band k without pilots or noise, in the shape that `noiseless` describes."""
         gain = self.gain[k if len(self.gain) > 1 else 0]
         reception = self.reception_of(k, band)
+        if reception.phase_deg is not None:
+            gain = gain * np.exp(1j * np.radians(reception.phase_deg))
         delay_ns = self.delay_ns + reception.timing_offset_ns
         first_hz, spacing_hz = band.first_tone_hz, band.subcarrier_spacing_hz
         time_s, tx_position_m = band.time_s, band.tx_position_m

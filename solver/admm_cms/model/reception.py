@@ -34,6 +34,7 @@ class Reception:
         antenna_gain: Each antenna's complex gain, or `None` for a calibrated array.
         dense: The dense multipath, or `None` where there is none.
         filter_droop_db: The loss of the receiver's filter at the first tone and at the last.
+        phase_deg: What its own oscillator added to every phase, or `None` if it has none.
     """
 
     carrier_hz: float
@@ -41,6 +42,7 @@ class Reception:
     antenna_gain: Array | None = None
     dense: DenseTail | None = None
     filter_droop_db: float = 0.0
+    phase_deg: float | None = None
 
     def filter_gain(self, n_subcarriers: int) -> Array:
         """The filter's real gain at each tone. Its loss in dB is a parabola, zero in mid-band."""

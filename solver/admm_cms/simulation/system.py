@@ -58,6 +58,8 @@ class System:
             do not include it.
         filter_droop_db: The loss of the receiver's filter at the band's edges, per band. In dB it
             is a parabola over the tones. The thermal noise is added after it.
+        phase_locked: Whether the bands share one oscillator. Otherwise each has a random phase of
+            its own in each trial.
         rx_pattern: The directivity of each receiving antenna.
         tx_pattern: The user's. Its azimuths count from the direction of the receiver, in the sense
             of the arrival angles, and its elevations from the level.
@@ -84,6 +86,7 @@ class System:
     phase_error_deg: PerBand = 0.0
     timing_offset_ns: PerBand = 0.0
     filter_droop_db: PerBand = 0.0
+    phase_locked: bool = True
     rx_pattern: Pattern = Pattern()
     tx_pattern: Pattern = Pattern()
 

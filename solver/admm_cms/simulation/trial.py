@@ -12,6 +12,7 @@ from admm_cms.model.channel import Channel
 from admm_cms.model.errors import InputError, require, require_range
 from admm_cms.model.pilots import constellation
 from admm_cms.model.units import require_whole
+from admm_cms.simulation.coherence import shares_one_phase, with_phases
 from admm_cms.simulation.dense import complex_normal
 from admm_cms.simulation.receiver import as_received
 from admm_cms.simulation.scenes.base import Scene
@@ -25,6 +26,7 @@ MAX_LEVEL_DB = 300
 
 # Each band's pilots and noise take the stream of the band's index. These lie beyond any band.
 ANTENNA_STREAM = 1000
+PHASE_STREAM = 1020
 FIRST_IMPAIRMENT_STREAM = 2000
 
 
@@ -71,6 +73,7 @@ def simulate(
 
     paths = scene.draw_trial(system, _generator(seed, trial), trial)
     truth = as_received(system, scene, paths, _generator(seed, trial, 0, ANTENNA_STREAM))
+    truth = with_phases(system, scene, truth, _generator(seed, trial, 0, PHASE_STREAM))
     if snr_db is None:
         amplitude = 10 ** ((level_db - 30) / 20)
     else:
@@ -81,7 +84,7 @@ def simulate(
         _receive_band(system, scene, truth, k, _generator(seed, trial, level, k))
         for k in range(len(system.bands))
     ]
-    capture = Capture(tuple(bands))
+    capture = Capture(tuple(bands), phase_locked=shares_one_phase(system))
     for stream, impairment in enumerate(impairments, FIRST_IMPAIRMENT_STREAM):
         capture = _impair(impairment, capture, _generator(seed, trial, level, stream))
     truth = truth.as_seen(capture)
@@ -150,7 +153,7 @@ def _receive_band(
         carrier_hz=band.carrier_hz,
         subcarrier_spacing_hz=band.subcarrier_spacing_hz,
         antenna_spacing_m=band.antenna_spacing_m if band.is_line else None,
-        antenna_position_m=None if band.is_line else band.position_m,
+        antenna_position_m=None if band.is_line else band.position_m - truth.origin_m(band),
         noise_var=noise_var,
     )
 

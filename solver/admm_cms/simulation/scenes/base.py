@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -22,10 +23,15 @@ class Scene(ABC):
         dense: The diffuse tail that follows the first path.
         range_m: The radius of the wavefronts where they are spherical, for all paths or for each.
             It changes no delay and no gain. `None` leaves it to the scene's geometry.
+        phase_spread_deg: The standard deviation by which a path's phase strays in each band from
+            one phase for all. 0 makes the paths coherent. `None` keeps the scene's own phases.
     """
 
     dense: DenseMultipath = DenseMultipath()
     range_m: float | tuple[float, ...] | None = None
+    phase_spread_deg: float | None = None
+    has_free_phases: ClassVar[bool] = False
+    """Whether its own phases are drawn anew for each band."""
 
     @abstractmethod
     def draw(self, system: System, rng: np.random.Generator) -> Channel:

@@ -41,8 +41,10 @@ class CdlScene(Scene):
         scoring: Which rays, or groups of rays, are the targets.
         dense: Diffuse multipath on top of the rays.
         range_m: The radius of every ray's wavefront, which a spherical system needs.
+        phase_spread_deg: How far a path's phase strays between bands. `None` leaves it uniform.
     """
 
+    has_free_phases = True
     model: str = "C"
     delay_spread_ns: float = 10.0
     first_delay_ns: float = 40.0

@@ -36,6 +36,7 @@ class FixedScene(BounceScene):
         range_m: The radius of spherical wavefronts, for all targets or for each. `None` takes each
             target's distance.
         dense: The diffuse tail that follows the first path.
+        phase_spread_deg: How far a path's phase strays between bands. `None` keeps `xi_phase_deg`.
     """
 
     angle_deg: tuple[float, ...] = (0.0, 45.2)

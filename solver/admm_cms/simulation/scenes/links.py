@@ -76,6 +76,7 @@ class LinkSet(Scene, HasDirections):
             scoring=self.scoring,
             dense=self.dense,
             range_m=self.range_m,
+            phase_spread_deg=self.phase_spread_deg,
         )
 
     def __repr__(self) -> str:
@@ -88,6 +89,7 @@ class LinkSet(Scene, HasDirections):
         return (
             isinstance(other, LinkSet)
             and repr(self) == repr(other)
+            and self.phase_spread_deg == other.phase_spread_deg
             and self._spatial_digest == other._spatial_digest
         )
 
@@ -114,6 +116,7 @@ class LinkSet(Scene, HasDirections):
             scoring=self.scoring,
             dense=self.dense,
             range_m=self.range_m,
+            phase_spread_deg=self.phase_spread_deg,
         )
 
     def targets(self, capture: Capture, truth: Channel) -> Channel:

@@ -31,8 +31,10 @@ class PairScene(Scene):
         range_m: The radius of spherical wavefronts, for both paths or for each. `None` takes each
             path's whole length, as no single bounce gives two paths of one delay.
         dense: The diffuse tail that follows the first path.
+        phase_spread_deg: How far a path's phase strays between bands. `None` leaves it uniform.
     """
 
+    has_free_phases = True
     angle_deg: float = 10.2
     elevation_deg: float | None = None
     delay_ns: float = 40.03

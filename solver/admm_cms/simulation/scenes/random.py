@@ -46,8 +46,10 @@ class RandomScene(BounceScene):
         range_m: The radius of spherical wavefronts, for all targets or for each. `None` takes each
             target's distance.
         dense: The diffuse tail that follows the first path.
+        phase_spread_deg: How far a path's phase strays between bands. `None` leaves it uniform.
     """
 
+    has_free_phases = True
     n_targets: int = 4
     min_angle_deg: float = -60.0
     max_angle_deg: float = 60.0
