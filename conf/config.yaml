@@ -30,6 +30,8 @@ grid:
   delay_step_ns: 1
   angle_step_deg: 1
   elevation_step_deg: 1.5  # Where the array sees elevation.
+  departure_step_deg: null  # Where the user has an array. Null: steps widen until the cells fit.
+  departure_elevation_step_deg: null
 
 admm:
   engine: tuned

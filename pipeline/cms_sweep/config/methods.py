@@ -94,7 +94,7 @@ class Method(Part):
         """Whether it answers on a grid whose nearest cells miss some of these targets."""
         if self.declaration is None or "grid_points" not in self.declaration.gives:
             return False
-        nearest = nearest_cells(capture, self._grid(grid), targets)
+        nearest = nearest_cells(self.declaration.seen(capture), self._grid(grid), targets)
         true = {name: values for name, values in values_of(targets).items() if name in nearest}
         return not is_within(in_tolerances(nearest, true, tolerance, capture.endfire_wraps)).all()
 

@@ -13,10 +13,13 @@ from admm_cms.model.capture import Capture
 from admm_cms.model.declaration import accepted, declare
 from admm_cms.model.directions import unit_vectors
 from admm_cms.model.estimate import Estimate
-from admm_cms.model.grid import Grid
+from admm_cms.model.grid import Grid, ends_of, fitted
 
 
-@declare(needs=["uniform_panel", "grid_cells", "delay_window"], gives=["elevation_deg"])
+@declare(
+    needs=["uniform_panel", "grid_cells", "delay_window"],
+    gives=["elevation_deg", "departure_deg", "departure_elevation_deg"],
+)
 def cms_refined(
     capture: Capture,
     *,
@@ -39,10 +42,13 @@ def cms_refined(
         The paths, off the grid, with the profile and the iterations of ADMM-CMS.
     """
     capture = accepted(cms_refined, capture, grid, bands_ghz)
-    peaks = cms(replace(capture, n_paths=None), grid=grid, threshold=0, admm=admm)
+    peaks = cms(replace(capture, n_paths=None), grid=fitted(capture, grid), threshold=0, admm=admm)
     measurement = measured(capture, grid)
-    direction = unit_vectors(peaks.angle_deg, peaks.elevation_deg)
-    position = np.vstack([measurement.space.directions.view.coordinates(direction), peaks.delay_ns])
+    rows = [
+        cells.view.coordinates(unit_vectors(*(getattr(peaks, name) for name in cells.names)))
+        for cells in reversed(ends_of(capture, grid))
+    ]
+    position = np.vstack([*rows, peaks.delay_ns])
     paths = pursue(measurement, Shortlist(measurement, position[:, : 8 * nomp.max_paths]), nomp)
     return replace(
         paths,

@@ -1,6 +1,8 @@
 """The peak finder that all grid methods share."""
 
 import itertools
+import math
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,11 +10,11 @@ import numpy as np
 
 from admm_cms.model.arrays import Array, numeric
 from admm_cms.model.capture import Capture
-from admm_cms.model.cells import Cells, SphereCells
+from admm_cms.model.cells import Cells, SphereCells, real_cells
 from admm_cms.model.directions import angles_of
 from admm_cms.model.errors import require, require_range
 from admm_cms.model.estimate import Estimate
-from admm_cms.model.grid import Grid, cells_of, profile_shape
+from admm_cms.model.grid import Grid, ends_of, fitted, profile_shape
 
 RIDGE_STEPS, RIDGE_DIP = 4, 0.05
 """Peaks this many steps apart are one, unless the profile dips by this share between them."""
@@ -37,7 +39,8 @@ def find_peaks(
 
     Args:
         profile: Magnitudes on the grid, as directions x delays in the order of `dictionaries`.
-            Where the array is not a line, angles x elevations x delays serves too.
+            Where the array is not a line, angles x elevations x delays serves too. On a MIMO
+            capture, it may have the departures' axes before the delays, as that of `cms` has.
         capture: The data behind the profile. If it gives `n_paths`, that many of the highest peaks
             are kept, and the threshold plays no part.
         grid: The profile's cells.
@@ -45,23 +48,32 @@ def find_peaks(
 
     Returns:
         The peaks, at their true azimuths and elevations. The profile is angles x [elevations x]
-        delays, scaled to a maximum of 1, and zero outside the unit circle. Where the threshold
-        chose the peaks, `candidates` holds all local maxima.
+        [departures x] delays, scaled to a maximum of 1, and zero outside the unit circle. Where the
+        threshold chose the peaks, `candidates` holds all local maxima.
     """
     check_threshold(threshold)
-    cells = cells_of(capture, grid)
-    profile = _checked(profile, profile_shape(capture, grid))
-    index, strength = _peak_cells(profile, cells, (*_wraps(capture, grid, cells), False))
-    if len(cells.shape) > 1:
-        is_own = ~_lies_on_a_ridge(index, profile, cells, grid)
+    if capture.tx_view is not None and np.ndim(profile) <= 1 + capture.view.size:
+        capture = capture.flattened()
+    _warn_of_wider_steps(capture, grid)
+    ends = ends_of(capture, grid)
+    shape = profile_shape(capture, grid)
+    require(
+        len(ends) == 1 or np.shape(profile) == shape,
+        f"profile has shape {np.shape(profile)}, but the grid with its departures has {shape}",
+    )
+    profile = _checked(profile, shape)
+    index, strength = _peak_cells(profile, ends, (*_wraps(capture, ends), False))
+    if profile.ndim > 2:
+        is_own = ~_lies_on_a_ridge(index, profile, ends)
         index, strength = index[is_own], strength[is_own]
-    profile[~cells.is_real.reshape(cells.shape)] = 0
+    profile[~real_cells(ends)] = 0
     highest = max(profile.max(), 0) or 1
     profile /= highest
 
-    direction, delay = np.divmod(index, profile.shape[-1])
-    columns = cells.angles(cells.steps[:, direction])
-    columns |= {"delay_ns": grid.delay_ns[delay], "strength": strength / highest}
+    *directions, delay = np.unravel_index(index, (*(c.size for c in ends), profile.shape[-1]))
+    columns = {"delay_ns": grid.delay_ns[delay], "strength": strength / highest}
+    for cells, direction in zip(ends, directions, strict=True):
+        columns |= cells.angles(cells.steps[:, direction])
 
     def estimate(kept: Array | slice, **rest: Any) -> Estimate:
         fields: dict[str, Any] = {name: values[kept] for name, values in columns.items()}
@@ -71,6 +83,20 @@ def find_peaks(
         return estimate(np.argsort(-strength, kind="stable")[: capture.n_paths], profile=profile)
     candidates = estimate(slice(None))
     return estimate(strength / highest > threshold, candidates=candidates, profile=profile)
+
+
+def _warn_of_wider_steps(capture: Capture, grid: Grid) -> None:
+    used = fitted(capture, grid)
+    names = ["angle_step_deg", "elevation_step_deg"][: 1 + capture.view.sees_elevation]
+    wider = [
+        f"grid.{n} to {getattr(used, n):g}" for n in names if getattr(used, n) > getattr(grid, n)
+    ]
+    if wider:
+        warnings.warn(
+            f"with the departures, the grid has too many cells, which widens {' and '.join(wider)}"
+            ". Paths are only that exact: use cms_refined or nomp, or a shorter window of delays",
+            stacklevel=4,
+        )
 
 
 def _checked(profile: Array, shape: tuple[int, ...]) -> Array:
@@ -91,18 +117,27 @@ def _checked(profile: Array, shape: tuple[int, ...]) -> Array:
     return profile.reshape(shape)
 
 
-def _wraps(capture: Capture, grid: Grid, cells: Cells) -> tuple[bool, ...]:
-    if not capture.view.sees_elevation:  # As in the matching.
-        return (bool(capture.endfire_wraps and grid.angle_deg[-1] == 90),)
-    return cells.wraps([band.present_m / band.wavelength_m for band in capture.bands])
+def _wraps(capture: Capture, ends: list[Cells]) -> tuple[bool, ...]:
+    arrival, bands = ends[0], capture.bands
+    if capture.view.sees_elevation:
+        wraps = arrival.wraps([band.present_m / band.wavelength_m for band in bands])
+    else:  # As in the matching
+        last_deg = round(arrival.half[0] * arrival.steps_deg[0], 10)
+        wraps = (capture.endfire_wraps and last_deg == 90,)
+    for departure in ends[1:]:
+        wraps += departure.wraps([band.present_tx_m / band.wavelength_m for band in bands])
+    return wraps
 
 
-def _peak_cells(profile: Array, cells: Cells, wraps: tuple[bool, ...]) -> tuple[Array, Array]:
+def _peak_cells(profile: Array, ends: list[Cells], wraps: tuple[bool, ...]) -> tuple[Array, Array]:
     """The peaks' flat indices in the profile, all of real cells, and their heights."""
-    surface = profile
-    if isinstance(cells, SphereCells):  # All azimuths at a pole are one direction.
-        surface = profile.copy()
-        surface[:, [0, -1]] = profile[:, [0, -1]].max(axis=0)
+    surface, axis = profile, 0
+    for cells in ends:
+        if isinstance(cells, SphereCells):  # All azimuths at a pole are one direction.
+            surface = surface.copy()
+            sphere = np.moveaxis(surface, (axis, axis + 1), (0, 1))
+            sphere[:, [0, -1]] = sphere[:, [0, -1]].max(axis=0)
+        axis += len(cells.shape)
     for axis in np.flatnonzero(wraps):
         whole = np.moveaxis(surface, axis, 0)
         joined = whole[:-1].copy()
@@ -118,13 +153,13 @@ def _peak_cells(profile: Array, cells: Cells, wraps: tuple[bool, ...]) -> tuple[
         place[axis, (place[axis] == 0) & leans_back] = profile.shape[axis] - 1
     index = np.asarray(np.ravel_multi_index(tuple(place), profile.shape))
 
-    n_delays = profile.shape[-1]
-    outside = np.flatnonzero(~cells.is_real[index // n_delays])
+    n_delays, is_real = profile.shape[-1], real_cells(ends).ravel()
+    outside = np.flatnonzero(~is_real[index // n_delays])
     if not outside.size:
         return index, strength
     strength[outside] = 0
     for other in _neighbours(index[outside], profile.shape, (False,) * profile.ndim):
-        height = profile.flat[other] * cells.is_real[other // n_delays]
+        height = profile.flat[other] * is_real[other // n_delays]
         higher = height > strength[outside]
         index[outside[higher]], strength[outside[higher]] = other[higher], height[higher]
     kept = np.unique(index, return_index=True)[1]
@@ -132,23 +167,27 @@ def _peak_cells(profile: Array, cells: Cells, wraps: tuple[bool, ...]) -> tuple[
     return index[kept], strength[kept]
 
 
-def _lies_on_a_ridge(index: Array, profile: Array, cells: Cells, grid: Grid) -> Array:
+def _lies_on_a_ridge(index: Array, profile: Array, ends: list[Cells]) -> Array:
     """Whether each peak is only where the ridge of a higher one passes close to a cell."""
     from scipy.spatial import KDTree  # Slow to import.
 
-    by_cell = profile.reshape(cells.size, -1)
-    cell, delay = np.divmod(index, by_cell.shape[1])
-    direction = cells.view.direction(cells.coordinates[:, cell])
-    reach = RIDGE_STEPS * np.radians(max(grid.angle_step_deg, grid.elevation_step_deg))
-    places = np.column_stack([direction @ cells.view.axes.T / reach, 2 * delay])
-    first, second = KDTree(places).query_pairs(1, output_type="ndarray").T
+    by_cell = profile.reshape(*(cells.size for cells in ends), -1)
+    *at_ends, delay = np.unravel_index(index, by_cell.shape)
+    directions, places = [], [2 * delay]
+    for cells, cell in zip(ends, at_ends, strict=True):
+        directions.append(cells.view.direction(cells.coordinates[:, cell]))
+        reach = RIDGE_STEPS * math.radians(max(cells.steps_deg[: 1 + cells.view.sees_elevation]))
+        places.append(directions[-1] @ cells.view.axes.T / reach)
+    first, second = KDTree(np.column_stack(places)).query_pairs(1, output_type="ndarray").T
     lower = np.where(profile.flat[index[first]] < profile.flat[index[second]], first, second)
     is_joined = np.ones(lower.size, bool)
     for share in np.arange(1, 2 * RIDGE_STEPS) / (2 * RIDGE_STEPS):
-        between = share * direction[first] + (1 - share) * direction[second]
-        between /= np.maximum(np.linalg.norm(between, axis=1, keepdims=True), 1e-9)
-        height = by_cell[cells.index(cells.nearest(*angles_of(between))), delay[lower]]
-        is_joined &= height > (1 - RIDGE_DIP) * profile.flat[index[lower]]
+        passed = []
+        for cells, direction in zip(ends, directions, strict=True):
+            between = share * direction[first] + (1 - share) * direction[second]
+            between /= np.maximum(np.linalg.norm(between, axis=1, keepdims=True), 1e-9)
+            passed.append(cells.index(cells.nearest(*angles_of(between))))
+        is_joined &= by_cell[(*passed, delay[lower])] > (1 - RIDGE_DIP) * profile.flat[index[lower]]
     return np.isin(np.arange(index.size), lower[is_joined])
 
 

@@ -294,6 +294,12 @@ class Band:
             return antennas.Layout(np.arange(self.n_antennas)[None], spacing_m, 0.0)
         return antennas.layout_of(self.position_m, self.wavelength_m)
 
+    @cached_property
+    def tx_layout(self) -> antennas.Layout | None:
+        """The same for the user's array. It is `None` without one, too."""
+        position_m = self.tx_position_m
+        return None if position_m is None else antennas.layout_of(position_m, self.wavelength_m)
+
     @property
     def spacing_wavelengths(self) -> float:
         """The step of a uniform line that runs from left to right, in wavelengths of the carrier.

@@ -2,17 +2,22 @@
 
 A cell is a whole number of steps from broadside along each of one or two axes. Lists of cells are
 flat, with the last axis running fastest. Nothing is allocated until a list is asked for.
+
+Each end of a link that has an array has cells of its own, and a grid tries all their combinations.
 """
 
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cached_property, reduce
 
 import numpy as np
 
 from admm_cms.model.arrays import Array
 from admm_cms.model.directions import FlatView, View, Y, Z, unit_vectors
-from admm_cms.model.parameters import ANGLE, ELEVATION
+from admm_cms.model.parameters import ANGLE, DEPARTURE, DEPARTURE_ELEVATION, ELEVATION
+
+ARRIVING, LEAVING = (ANGLE.name, ELEVATION.name), (DEPARTURE.name, DEPARTURE_ELEVATION.name)
 
 
 def steps_within(span: float, step: float) -> int:
@@ -25,10 +30,14 @@ class Cells(ABC):
 
     Attributes:
         view: What the array sees.
+        steps_deg: The steps of azimuth and of elevation that were asked for.
+        names: The columns of its azimuths and elevations: `ARRIVING` or `LEAVING`.
         half: For each axis, the number of cells on either side of the middle one.
     """
 
     view: View
+    steps_deg: tuple[float, float]
+    names: tuple[str, str]
     half: tuple[int, ...]
 
     @property
@@ -64,9 +73,8 @@ class Cells(ABC):
 
     def angles(self, steps: Array) -> dict[str, Array]:
         """The true azimuths of these cells by name, and their elevations if the array sees them."""
-        angle_deg, elevation_deg = self.view.angles(self._coordinates(steps))
-        angles = {ANGLE.name: angle_deg, ELEVATION.name: elevation_deg}
-        return {name: deg.round(10) + 0.0 for name, deg in angles.items() if deg is not None}
+        angles = zip(self.names, self.view.angles(self._coordinates(steps)), strict=True)
+        return {name: deg.round(10) + 0.0 for name, deg in angles if deg is not None}
 
     def nearest(self, angle_deg: Array, elevation_deg: Array | None = None) -> Array:
         """Axes x paths: the steps of the real cell that is nearest to each direction."""
@@ -130,7 +138,7 @@ class LineCells(FlatCells):
     def angles(self, steps: Array) -> dict[str, Array]:
         if self.view.sees_elevation:
             return super().angles(steps)
-        return {ANGLE.name: (steps[0] * float(self.step_deg)).round(10)}
+        return {self.names[0]: (steps[0] * float(self.step_deg)).round(10)}
 
     def _cosine(self, steps: Array, axis: int) -> Array:
         return np.sin(np.radians((steps * float(self.step_deg)).round(10)))
@@ -190,12 +198,23 @@ class SphereCells(Cells):
         return np.rint(coordinates / self._step)
 
 
-def cells_for(view: View, angle_step_deg: float, elevation_step_deg: float) -> Cells:
+def cells_for(
+    view: View, angle_step_deg: float, elevation_step_deg: float, names: tuple[str, str] = ARRIVING
+) -> Cells:
     """The cells that suit what an array sees."""
-    if not isinstance(view, FlatView):
-        return SphereCells(view, angle_step_deg, elevation_step_deg)
-    kind = LineCells if view.size == 1 else PlaneCells
-    return kind(view, angle_step_deg, elevation_step_deg)
+    cells: Cells
+    if isinstance(view, FlatView):
+        kind = LineCells if view.size == 1 else PlaneCells
+        cells = kind(view, angle_step_deg, elevation_step_deg)
+    else:
+        cells = SphereCells(view, angle_step_deg, elevation_step_deg)
+    cells.steps_deg, cells.names = (angle_step_deg, elevation_step_deg), names
+    return cells
+
+
+def real_cells(ends: Sequence[Cells]) -> Array:
+    """In the shape of a profile without its delays: whether a cell is a direction at every end."""
+    return reduce(np.logical_and.outer, [cells.is_real.reshape(cells.shape) for cells in ends])
 
 
 def _is_upright(axis: Array) -> bool:

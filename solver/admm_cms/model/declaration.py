@@ -1,11 +1,12 @@
 """What an estimator says of itself: what it needs of a capture, and what it gives."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from admm_cms.model.band import Band
 from admm_cms.model.capture import Capture, list_ghz
+from admm_cms.model.directions import View
 from admm_cms.model.errors import InputError, require
 from admm_cms.model.grid import Grid, check_cells, check_window
 from admm_cms.model.parameters import DEPARTURE, PARAMETERS, SPEED
@@ -30,12 +31,22 @@ def _check_uniform_line(capture: Capture, grid: Grid) -> None:
 def _check_uniform_panel(capture: Capture, grid: Grid) -> None:
     for band in capture.bands:
         require(band.layout, f"it needs a uniform line or panel of antennas, but {_array_of(band)}")
-    axes = abs(capture.view.axes)
     require(
-        axes[:, 0].max() < 0.05 and (len(axes) == 2 or axes.max() > 0.999),
+        _faces_x(capture.view),
         "it needs a uniform line or panel of antennas, but those that hold data lie neither along "
         f"y or z nor in their plane. {_ANY_ARRAY}",
     )
+    if capture.tx_view is not None:
+        require(
+            all(band.tx_layout for band in capture.bands) and _faces_x(capture.tx_view),
+            "it needs the user's antennas on a uniform line along y or z, or on a uniform panel in "
+            "their plane, and these are not. nomp and robust take any array",
+        )
+
+
+def _faces_x(view: View) -> bool:
+    axes = abs(view.axes)
+    return bool(axes[:, 0].max() < 0.05 and (len(axes) == 2 or axes.max() > 0.999))
 
 
 def _array_of(band: Band) -> str:
@@ -65,9 +76,21 @@ class Declaration:
 
     def check(self, capture: Capture, grid: Grid) -> None:
         """Refuse a capture or a grid that does not meet the needs."""
+        capture = self.seen(capture)
         for need, check in NEEDS.items():
             if need in self.needs:
                 check(capture, grid)
+
+    def seen(self, capture: Capture) -> Capture:
+        """The capture with plain snapshots along each axis whose parameter is not given."""
+        if SPEED.name in self.gives:
+            return capture
+        if DEPARTURE.name not in self.gives or capture.tx_view is None:
+            return capture.flattened()
+        if capture.bands[0].snapshot_time_s is None:
+            return capture
+        bands = tuple(replace(band, snapshot_time_s=None) for band in capture.bands)
+        return replace(capture, bands=bands)
 
 
 def declare(
@@ -119,12 +142,13 @@ def accepted(
 ) -> Capture:
     """The chosen bands of a capture, if they and the grid meet an estimator's needs.
 
-    An estimator that gives no speed and no departure gets them flattened.
+    They are as `Declaration.seen` gives them.
     """
     capture, declaration = capture.select(bands_ghz), declaration_of(estimator)
     assert declaration is not None
+    capture = declaration.seen(capture)
     try:
         declaration.check(capture, grid)
     except InputError as error:
         raise InputError(f"{estimator.__name__}: {error}") from None
-    return capture if declaration.gives & {DEPARTURE.name, SPEED.name} else capture.flattened()
+    return capture

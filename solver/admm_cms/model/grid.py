@@ -1,5 +1,6 @@
 """The search grid, and the steering vectors on it."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -9,14 +10,24 @@ from admm_cms.model import limits
 from admm_cms.model.arrays import Array
 from admm_cms.model.band import Band
 from admm_cms.model.capture import Capture
-from admm_cms.model.cells import Cells, cells_for, steps_within
+from admm_cms.model.cells import LEAVING, Cells, cells_for, steps_within
 from admm_cms.model.channel import Channel
 from admm_cms.model.directions import LEVEL_LINE, view_of
 from admm_cms.model.errors import InputError, require, require_range
 from admm_cms.model.estimate import Estimate
-from admm_cms.model.parameters import DELAY
+from admm_cms.model.parameters import DELAY, DEPARTURE
 from admm_cms.model.response import antenna_factor, phasor
 from admm_cms.model.units import require_nanoseconds
+
+MIMO_CELLS = 3_000_000
+"""The most cells of a grid whose steps `fitted` chooses."""
+FINENESS = (
+    *((math.inf, count) for count in (16, 12, 8, 6, 5, 4, 3)),
+    *((count, 3) for count in (32, 24, 16, 12, 8, 6, 5, 4, 3)),
+    (2.5, 2.5),
+    (2, 2),
+)
+"""What it tries in turn: the most steps to a beam's width, of arrival and of departure."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +45,10 @@ class Grid:
         delay_step_ns: From one column of a profile to the next.
         angle_step_deg: From one row of a profile to the next.
         elevation_step_deg: From one elevation to the next, where the array sees elevation.
+        departure_step_deg: From one departure to the next, where the user has an array. With
+            `None`, it is 5 degrees, or wider if the cells would be over three million. If that is
+            not enough, the steps of arrival widen too, with a warning.
+        departure_elevation_step_deg: The same, where the user's array sees elevation.
     """
 
     min_delay_ns: float = 0.0
@@ -41,6 +56,8 @@ class Grid:
     delay_step_ns: float = 1.0
     angle_step_deg: float = 1.0
     elevation_step_deg: float = 1.5
+    departure_step_deg: float | None = None
+    departure_elevation_step_deg: float | None = None
 
     def __post_init__(self) -> None:
         require_range("min_delay_ns", self.min_delay_ns)
@@ -49,6 +66,9 @@ class Grid:
         require_range("delay_step_ns", self.delay_step_ns, 0, strict=True)
         require_range("angle_step_deg", self.angle_step_deg, 0, strict=True)
         require_range("elevation_step_deg", self.elevation_step_deg, 0, strict=True)
+        for name in "departure_step_deg", "departure_elevation_step_deg":
+            if getattr(self, name) is not None:
+                require_range(name, getattr(self, name), 0, 90, strict=True)
 
     @property
     def delay_span_ns(self) -> float:
@@ -79,22 +99,68 @@ class Grid:
 
 
 def cells_of(capture: Capture, grid: Grid) -> Cells:
-    """The grid's directions for a capture. A profile has their shape, and then the delays."""
+    """The grid's directions of arrival, for a method that gives no departures."""
     return cells_for(capture.view, grid.angle_step_deg, grid.elevation_step_deg)
 
 
+def ends_of(capture: Capture, grid: Grid) -> list[Cells]:
+    """The grid's directions of arrival, and then those of departure if the user has an array."""
+    grid = fitted(capture, grid)
+    if capture.tx_view is None:
+        return [cells_of(capture, grid)]
+    assert grid.departure_step_deg is not None
+    assert grid.departure_elevation_step_deg is not None
+    steps_deg = grid.departure_step_deg, grid.departure_elevation_step_deg
+    return [cells_of(capture, grid), cells_for(capture.tx_view, *steps_deg, LEAVING)]
+
+
+def fitted(capture: Capture, grid: Grid) -> Grid:
+    """The grid with every step that a MIMO capture needs: see `Grid.departure_step_deg`."""
+    if capture.tx_view is None or (grid.departure_step_deg and grid.departure_elevation_step_deg):
+        return grid
+    arriving = _beam_deg([band.present_m / band.wavelength_m for band in capture.bands])
+    leaving = _beam_deg([band.present_tx_m / band.wavelength_m for band in capture.bands])
+    for arrival_count, departure_count in FINENESS:
+        steps = np.maximum(leaving / departure_count, DEPARTURE.tolerance or 0).round(1).tolist()
+        wider = replace(
+            grid,
+            departure_step_deg=grid.departure_step_deg or steps[0],
+            departure_elevation_step_deg=grid.departure_elevation_step_deg or steps[1],
+        )
+        if grid.departure_step_deg is None:
+            steps = (arriving / arrival_count).round(1).tolist()
+            wider = replace(
+                wider,
+                angle_step_deg=max(grid.angle_step_deg, steps[0]),
+                elevation_step_deg=max(grid.elevation_step_deg, steps[1]),
+            )
+        n_directions = math.prod(cells.size for cells in ends_of(capture, wider))
+        if n_directions * (grid.delay_span_ns / grid.delay_step_ns + 1) <= MIMO_CELLS:
+            break
+    return wider
+
+
+def _beam_deg(arrays: list[Array]) -> Array:
+    """The narrowest beam of arrays in wavelengths: its width at broadside, and its height."""
+    x, y, z = np.max([np.ptp(array, axis=0) for array in arrays], axis=0) + 0.5
+    return np.degrees(1 / np.array([max(x, y), z]))
+
+
 def profile_shape(capture: Capture, grid: Grid) -> tuple[int, ...]:
-    """Angles x delays on a line, and angles x elevations x delays on other arrays."""
-    return (*cells_of(capture, grid).shape, grid.delay_ns.size)
+    """Angles x [elevations x] [departures x] [their elevations x] delays."""
+    return (*(size for cells in ends_of(capture, grid) for size in cells.shape), grid.delay_ns.size)
 
 
 def nearest_cells(capture: Capture, grid: Grid, paths: Channel | Estimate) -> dict[str, Array]:
     """Each path's nearest cell, by parameter name. The cells may be too many to search."""
-    cells = cells_of(capture, grid)
+    nearest = {}
+    for cells in ends_of(capture, grid):
+        angle_deg, elevation_deg = (getattr(paths, name) for name in cells.names)
+        if angle_deg is not None:
+            nearest |= cells.angles(cells.nearest(angle_deg, elevation_deg))
     last = steps_within(grid.delay_span_ns, grid.delay_step_ns)
     steps = np.clip(np.rint((paths.delay_ns - grid.min_delay_ns) / grid.delay_step_ns), 0, last)
-    delays = {DELAY.name: grid.min_delay_ns + steps * grid.delay_step_ns}
-    return cells.angles(cells.nearest(paths.angle_deg, paths.elevation_deg)) | delays
+    return nearest | {DELAY.name: grid.min_delay_ns + steps * grid.delay_step_ns}
 
 
 def dictionaries(band: Band, grid: Grid, *, capture: Capture | None = None) -> tuple[Array, Array]:
@@ -120,7 +186,7 @@ def dictionaries(band: Band, grid: Grid, *, capture: Capture | None = None) -> t
     else:
         view = view_of([band.present_m / band.wavelength_m])
     cells = cells_for(view, grid.angle_step_deg, grid.elevation_step_deg)
-    _check_count(cells, grid)
+    _check_count([cells], grid)
     direction = view.vectors(cells.coordinates)[0]
     position_m = band.position_m - band.position_m[0]
     angle = _direction_steering(position_m.tobytes(), band.carrier_hz, direction.tobytes())
@@ -162,9 +228,10 @@ def check_grid(capture: Capture, grid: Grid) -> None:
 
 def check_cells(capture: Capture, grid: Grid) -> None:
     """Refuse steps that are too coarse for the window, or give too many cells for a capture."""
-    cells, n_delays = cells_of(capture, grid), grid.delay_ns.size
-    _check_count(cells, grid)
-    entries = sum(b.n_antennas * cells.size + b.n_subcarriers * n_delays for b in capture.bands)
+    ends, n_delays = ends_of(capture, grid), grid.delay_ns.size
+    _check_count(ends, grid)
+    entries = sum(b.n_antennas * ends[0].size + b.n_subcarriers * n_delays for b in capture.bands)
+    entries += sum(b.n_tx_antennas * cells.size for b in capture.bands for cells in ends[1:])
     limits.within(
         "dictionary entries (antennas x angles + subcarriers x delays)",
         entries,
@@ -172,15 +239,18 @@ def check_cells(capture: Capture, grid: Grid) -> None:
     )
 
 
-def _check_count(cells: Cells, grid: Grid) -> None:
-    n_delays = grid.delay_ns.size
-    if cells.view.sees_elevation:
+def _check_count(ends: list[Cells], grid: Grid) -> None:
+    n_delays, keys = grid.delay_ns.size, ["max_delay_ns", "delay_step_ns"]
+    if ends[0].view.sees_elevation:
         require_range("elevation_step_deg", grid.elevation_step_deg, high=90)
-        limits.within(
-            "grid cells (see max_delay_ns, delay_step_ns, angle_step_deg, elevation_step_deg)",
-            cells.size * n_delays,
-            limits.GRID_CELLS_WITH_ELEVATION,
-        )
+    for cells in ends:
+        names = cells.names[: 1 + cells.view.sees_elevation]
+        keys += [name.replace("_deg", "_step_deg") for name in names]
+    limits.within(
+        f"grid cells (see {', '.join(keys)})",
+        math.prod(cells.size for cells in ends) * n_delays,
+        limits.GRID_CELLS_WITH_ELEVATION,
+    )
 
 
 def check_window(capture: Capture, grid: Grid) -> None:
@@ -203,15 +273,17 @@ def check_window(capture: Capture, grid: Grid) -> None:
 def drawable(capture: Capture, grid: Grid) -> Grid:
     """The grid if its cells can be used, and else its window with steps that suit a picture."""
     if _has_usable_cells(capture, grid):
-        return grid
+        return fitted(capture, grid)
+    grid = replace(grid, departure_step_deg=None, departure_elevation_step_deg=None)
     tones = sum(band.n_subcarriers for band in capture.bands)
-    delay_step_ns = grid.delay_span_ns / min(400, limits.DICTIONARY_ENTRIES // (4 * tones))
+    most = 400 if capture.tx_view is None else 100
+    delay_step_ns = grid.delay_span_ns / min(most, limits.DICTIONARY_ENTRIES // (4 * tones))
     for step_deg in 1.0, 2.0, 3.0, 5.0, 10.0, 30.0:
         steps = {"angle_step_deg": step_deg, "elevation_step_deg": max(step_deg, 2.0)}
         grid = replace(grid, delay_step_ns=delay_step_ns, **steps)
         if _has_usable_cells(capture, grid):
             break
-    return grid
+    return fitted(capture, grid)
 
 
 def _has_usable_cells(capture: Capture, grid: Grid) -> bool:

@@ -4,24 +4,18 @@ import numpy as np
 
 from admm_cms.model.arrays import Array
 from admm_cms.model.capture import Capture
-from admm_cms.model.cells import PlaneCells, steps_within
+from admm_cms.model.cells import Cells, PlaneCells, steps_within
 from admm_cms.model.directions import unit_vectors
-from admm_cms.model.grid import Grid, cells_of
-from admm_cms.model.parameters import ANGLE, DELAY, ELEVATION
+from admm_cms.model.grid import Grid, ends_of
+from admm_cms.model.parameters import DELAY
 
 
 def profile_axes(capture: Capture, grid: Grid) -> dict[str, Array]:
     """The axes of what `over_parameters` returns, by parameter name and in their order."""
-    if not capture.view.sees_elevation:
-        return {ANGLE.name: grid.angle_deg, DELAY.name: grid.delay_ns}
-    cells = cells_of(capture, grid)
-    real = cells.angles(cells.steps[:, cells.is_real])
-    widest = 180 if np.abs(real[ANGLE.name]).max() > 90.001 else 90
-    return {
-        ANGLE.name: _even(widest, grid.angle_step_deg),
-        ELEVATION.name: _even(90, grid.elevation_step_deg),
-        DELAY.name: grid.delay_ns,
-    }
+    ends, axes = ends_of(capture, grid), {}
+    for cells in ends:
+        axes |= _axes(cells, len(ends))
+    return axes | {DELAY.name: grid.delay_ns}
 
 
 def over_parameters(profile: Array, capture: Capture, grid: Grid) -> Array:
@@ -31,21 +25,40 @@ def over_parameters(profile: Array, capture: Capture, grid: Grid) -> Array:
     nearest cell, or of a higher cell to which it is the nearest point, so that no peak is lost.
     Directions behind a plane are zero, since it reports their mirror images.
     """
-    if not capture.view.sees_elevation:
-        return profile
-    cells, (*axes, delay_ns) = cells_of(capture, grid), profile_axes(capture, grid).values()
-    by_cell = profile.reshape(cells.size, delay_ns.size)
+    ends = ends_of(capture, grid)
+    profile = profile.reshape(*(cells.size for cells in ends), -1)
+    for end, cells in enumerate(ends):
+        if cells.view.sees_elevation:
+            axes = list(_axes(cells, len(ends)).values())
+            profile = _at_points(profile.swapaxes(0, end), cells, axes).swapaxes(0, end)
+    return profile.reshape([axis.size for axis in profile_axes(capture, grid).values()])
+
+
+def _axes(cells: Cells, n_ends: int) -> dict[str, Array]:
+    azimuth, elevation = cells.names
+    if not cells.view.sees_elevation:
+        return {azimuth: _even(90, cells.steps_deg[0])}
+    real = cells.angles(cells.steps[:, cells.is_real])
+    widest = 180 if np.abs(real[azimuth]).max() > 90.001 else 90
+    steps_deg = cells.steps_deg
+    if n_ends > 1 and isinstance(cells, PlaneCells):  # No more points than cells, to save memory
+        steps_deg = widest / cells.half[0], 90 / cells.half[1]
+    return {azimuth: _even(widest, steps_deg[0]), elevation: _even(90, steps_deg[1])}
+
+
+def _at_points(by_cell: Array, cells: Cells, axes: list[Array]) -> Array:
+    """From cells along the first axis to all pairs of an azimuth and an elevation."""
     points = [along.ravel() for along in np.meshgrid(*axes, indexing="ij")]
     values = by_cell[cells.index(cells.nearest(*points))]
     if isinstance(cells, PlaneCells):
         values[unit_vectors(*points) @ np.cross(*cells.axes) < -1e-9] = 0
-    values = values.reshape(*map(len, axes), -1)
     angles = cells.angles(cells.steps[:, cells.is_real]).values()
     nearest = tuple(
         np.rint(np.interp(deg, axis, np.arange(axis.size))).astype(int)
         for deg, axis in zip(angles, axes, strict=True)
     )
-    np.maximum.at(values, nearest, by_cell[cells.is_real])
+    point = np.ravel_multi_index(nearest, [axis.size for axis in axes])
+    np.maximum.at(values, point, by_cell[cells.is_real])
     return values
 
 

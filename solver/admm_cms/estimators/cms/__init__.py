@@ -35,7 +35,7 @@ def solve(capture: Capture, grid: Grid, settings: AdmmSettings) -> Solution:
 
 @declare(
     needs=["uniform_panel", "grid_cells", "delay_window"],
-    gives=["elevation_deg", "grid_points", "profile"],
+    gives=["elevation_deg", "departure_deg", "departure_elevation_deg", "grid_points", "profile"],
 )
 def cms(
     capture: Capture,
@@ -52,22 +52,23 @@ def cms(
     and Chafii, "Compressed Multiband Sensing in FR3 Using Alternating Direction Method of
     Multipliers", IEEE WCNC 2026.
 
-    On a uniform panel, the dictionary has one more Kronecker factor, for elevation. Absent antennas
-    have no rows in it.
+    On a uniform panel, the dictionary has one more Kronecker factor, for elevation. An array at the
+    user adds one or two, for the departure. Absent antennas have no rows in it.
 
     Snapshots count as further bands. A band with more than 8 is condensed to their 8 strongest
     mixes, and up to 24 more that stand above the noise.
 
     Args:
-        capture: The bands, each [snapshots x] antennas x subcarriers.
+        capture: The bands, each [snapshots x] [transmit antennas x] antennas x subcarriers.
         grid: The directions and delays that a path may have.
         threshold: The least height of a peak, as a fraction of the highest. The paper's r_pf.
         admm: The algorithm's parameters, and the engine.
         bands_ghz: The carriers of the bands to use, such as `[7]`. All by default.
 
     Returns:
-        The peaks, in degrees and ns, with the angles x [elevations x] delays `profile`, the number
-        of `iterations`, and whether the stopping rule fired (`converged`).
+        The peaks, in degrees and ns, with the number of `iterations`, whether the stopping rule
+        fired (`converged`), and a `profile` of angles x [elevations x] [departures x]
+        [their elevations x] delays.
     """
     check_threshold(threshold)
     capture = accepted(cms, capture, grid, bands_ghz)

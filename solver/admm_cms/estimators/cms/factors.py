@@ -1,4 +1,4 @@
-"""A band's dictionary as a Kronecker product: a factor for each axis of its array, then delay."""
+"""A band's dictionary as a Kronecker product: a factor for each axis of its arrays, then delay."""
 
 import math
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ import numpy as np
 from admm_cms.model import antennas
 from admm_cms.model.arrays import Array
 from admm_cms.model.band import Band
-from admm_cms.model.cells import Cells, FlatCells
+from admm_cms.model.cells import Cells, FlatCells, real_cells
 from admm_cms.model.directions import Y
 from admm_cms.model.response import SPEED_OF_LIGHT_M_S, antenna_factor
 
@@ -42,20 +42,39 @@ class _Axis(NamedTuple):
     cosines: tuple[float, ...]
 
 
-def array_factors(band: Band, cells: Cells) -> tuple[ArrayFactors, Array]:
-    """The factors of a uniform line or panel, and the band's antenna at each of their elements."""
-    assert band.layout is not None
+def array_factors(band: Band, ends: Sequence[Cells]) -> tuple[ArrayFactors, Array]:
+    """The factors of uniform lines or panels, and where their elements are in a snapshot.
+
+    Returns:
+        The factors of the array and then of the user's. For each combination of their elements,
+        the row in a snapshot that is (transmit antennas x antennas) x subcarriers.
+    """
+    axes, row = _axes(band.layout, band.has_antenna, ends[0], band.wavelength_m)
+    is_present = band.has_antenna[row]
+    for cells in ends[1:]:
+        further, sender = _axes(band.tx_layout, band.has_tx_antenna, cells, band.wavelength_m)
+        axes += further
+        row = np.add.outer(row, band.n_antennas * sender)
+        is_present = np.logical_and.outer(is_present, band.has_tx_antenna[sender])
+    return _array_factors(axes, is_present.tobytes(), real_cells(ends).tobytes()), row
+
+
+def _axes(
+    layout: antennas.Layout | None, is_present: Array, cells: Cells, wavelength_m: float
+) -> tuple[tuple[_Axis, ...], Array]:
+    """One array's axes, and its antenna at each of their elements."""
+    assert layout is not None
     assert isinstance(cells, FlatCells)
-    index, spacings_m = band.layout.index.T, (band.layout.spacing_m, band.layout.row_spacing_m)
+    index, spacings_m = layout.index.T, (layout.spacing_m, layout.row_spacing_m)
     seen = np.abs(cells.axes[:, 1:]).argmax(axis=1)  # 0 is along y, and 1 along z.
     if len(seen) == 1:  # Then all antennas that are present lie in one row or column.
         lines = np.moveaxis(index, seen[0], -1)
-        index = lines[band.has_antenna[lines].any(axis=1).argmax()]
+        index = lines[is_present[lines].any(axis=1).argmax()]
     axes = tuple(
-        _Axis(count, round(spacings_m[axis] / band.wavelength_m, 13), tuple(cosines.tolist()))
+        _Axis(count, round(spacings_m[axis] / wavelength_m, 13), tuple(cosines.tolist()))
         for count, axis, cosines in zip(index.shape, seen, cells.cosines, strict=True)
     )
-    return _array_factors(axes, band.has_antenna[index].tobytes(), cells.is_real.tobytes()), index
+    return axes, index
 
 
 @lru_cache(maxsize=8)

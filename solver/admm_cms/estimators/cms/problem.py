@@ -12,7 +12,7 @@ from admm_cms.model.arrays import Array
 from admm_cms.model.band import Band
 from admm_cms.model.capture import Capture
 from admm_cms.model.errors import require, require_range
-from admm_cms.model.grid import Grid, cells_of
+from admm_cms.model.grid import Grid, ends_of
 
 FEWEST_MIXES, MOST_MIXES = 8, 32
 """How many mixes of a band's snapshots stand for all of them, where it has more than the fewest."""
@@ -83,18 +83,18 @@ class Solution(NamedTuple):
 def normalised_terms(capture: Capture, grid: Grid) -> list[Term]:
     """The capture's terms over one factor, which makes the norm of all of them together one."""
     largest = max(_largest_part(band.y) for band in capture.bands)
-    cells, terms = cells_of(capture, grid), []
+    ends, terms = ends_of(capture, grid), []
     for index, band in enumerate(capture.bands):
-        array, antenna = array_factors(band, cells)
-        terms += [Term(band, index, array, y[antenna]) for y in _condensed(band, largest)]
+        array, row = array_factors(band, ends)
+        terms += [Term(band, index, array, y[row]) for y in _condensed(band, largest)]
     total = np.sqrt(sum(energy(term.y) for term in terms))
     return [term._replace(y=term.y * (1 / total)) for term in terms]
 
 
 def _condensed(band: Band, unit: float) -> Array:
     """A band's snapshots in a unit in which no square overflows, or mixes that stand for many."""
-    y = band.snapshots / unit
-    n_samples = band.n_antennas * int(y.any(axis=(0, 1)).sum()) if len(y) > FEWEST_MIXES else 0
+    y = band.y.reshape(band.n_snapshots, -1, band.n_subcarriers) / unit
+    n_samples = y.shape[1] * int(y.any(axis=(0, 1)).sum()) if len(y) > FEWEST_MIXES else 0
     return strongest_mixes(y, FEWEST_MIXES, MOST_MIXES, n_samples)
 
 

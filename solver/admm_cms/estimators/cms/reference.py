@@ -15,8 +15,8 @@ class Dictionary:
     """A band's dictionary, the Kronecker product of its factors, applied without forming it.
 
     On a line A = A_R kron A_F. A_R is antennas x angles, and A_F is subcarriers x delays with the
-    pilots in its rows. A panel has a factor for its columns and one for its rows in place of A_R.
-    Absent antennas' rows are zero.
+    pilots in its rows. A panel has a factor for its columns and one for its rows in place of A_R,
+    and the user's array has its own. Absent antennas' rows are zero.
     """
 
     def __init__(self, term: Term, grid: Grid) -> None:
