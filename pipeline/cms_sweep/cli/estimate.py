@@ -120,7 +120,7 @@ def _parts(capture: Capture, separately: bool) -> Iterator[tuple[int | None, Cap
         require(not separately, "snapshots=each needs as many snapshots in every band")
         yield None, capture
         return
-    is_whole = np.all([band.has_data for band in capture.bands], axis=0)
+    is_whole = np.all([band.has_snapshot for band in capture.bands], axis=0)
     require(is_whole.any(), "no snapshot has data in every band")
     kept, lost = np.flatnonzero(is_whole).tolist(), np.flatnonzero(~is_whole).tolist()
     if lost:

@@ -7,6 +7,7 @@ from typing import Any
 from admm_cms import Capture, read_capture
 from admm_cms.formats.capture_names import ROLES
 from admm_cms.model.errors import require
+from admm_cms.model.tones import SWAPS
 from cms_sweep.cli.arguments import Arguments
 from cms_sweep.console import say
 
@@ -30,8 +31,12 @@ def load_capture(given: Arguments) -> Capture:
     return capture
 
 
-def _flag(key: str, text: str) -> bool:
-    require(text.lower() in _TRUTH, f"{key} must be true or false, but is {text!r}")
+def _flag(key: str, text: str) -> bool | str:
+    words = SWAPS if key == "capture.fft_order" else ()
+    if text.lower() in words:
+        return text.lower()
+    others = "".join(f" or {word}" for word in words)
+    require(text.lower() in _TRUTH, f"{key} must be true or false{others}, but is {text!r}")
     return _TRUTH[text.lower()]
 
 

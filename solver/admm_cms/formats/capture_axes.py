@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from admm_cms.model.arrays import Array, vector
-from admm_cms.model.axes import Axes, antenna_axes, rows_per_band
+from admm_cms.model.axes import TX_ANTENNA, AntennaAxes, Axes, antenna_axes, rows_per_band
+from admm_cms.model.band_arrays import TIMES
 from admm_cms.model.capture import Capture
 from admm_cms.model.errors import InputError, require
-from admm_cms.model.position_tables import is_ambiguous
+from admm_cms.model.position_tables import POSITIONS, TX_POSITIONS, is_ambiguous
 
 _AXES = ("band", "antenna", "subcarrier")
 _USUAL_ORDERS = (_AXES, ("antenna", "subcarrier", "band"))
@@ -33,6 +34,45 @@ def in_our_order(arrays: dict[str, Any]) -> dict[str, Any]:
     return arrays | {"y": matrices} | rows
 
 
+def with_outer_axes(arrays: dict[str, Any], notes: list[str]) -> str | None:
+    """Our own order of axes, if `y` has it with the times or the transmit antennas that are given.
+
+    Where another axis of `y` is as long as one of those, a warning is added to `notes`.
+    """
+    y, n_bands = arrays["y"], np.size(arrays["carrier_hz"])
+    shape = (len(y), *np.shape(y[0])) if isinstance(y, list) and y else np.shape(y)
+    sizes = {"band": n_bands} if n_bands > 1 or shape[:1] == (1,) else {}
+    for name, axis, per_entry in (TIMES, "snapshot", 1), (TX_POSITIONS, TX_ANTENNA, 3):
+        if name in arrays and len(shape) > len(sizes) + 2:
+            table = arrays[name]
+            is_per_band = isinstance(table, list) and len(table) == n_bands and np.ndim(table[0])
+            count = np.size(table[0] if is_per_band else table) // per_entry
+            if count in (shape[len(sizes)], n_bands * shape[len(sizes)]):
+                sizes[axis] = shape[len(sizes)]
+    outer = [size for axis, size in sizes.items() if axis != "band"]
+    if not outer or tuple(sizes.values()) != shape[:-2]:
+        return None
+    axes = ",".join([*sizes, "antenna", "subcarrier"])
+    if any(shape.count(size) > 1 for size in outer if size > 1):
+        notes.append(
+            f"the axis order is ambiguous: y, of shape {shape}, was read as axes=[{axes}]. Settle "
+            "it by giving that option"
+        )
+    return axes
+
+
+def idle_arrays(arrays: dict[str, Any], axes: Axes | None, notes: list[str]) -> set[str]:
+    """The times and the transmit antennas' positions, if `y` has no axis for them.
+
+    Where the transmit antennas may have been named as snapshots, a warning is added to `notes`.
+    """
+    pairs = (TIMES, "snapshot"), (TX_POSITIONS, TX_ANTENNA)
+    idle = {name for name, axis in pairs if name in arrays and not (axes and axes.has(axis))}
+    if TX_POSITIONS in idle and axes is not None and axes.has("snapshot"):
+        notes.append(f"{TX_POSITIONS} is not used: for departures, name an axis {TX_ANTENNA}")
+    return idle
+
+
 def doubts(capture: Capture) -> list[str]:
     """A warning where nothing shows which axis is which, and the sizes leave room for doubt."""
     for band in capture.bands:
@@ -49,12 +89,19 @@ def doubts(capture: Capture) -> list[str]:
 
 def position_doubts(arrays: dict[str, Any], axes: Axes | None, is_matlab: bool) -> list[str]:
     """Warnings where a file's positions could be meant in another order than they are read in."""
-    positions = arrays["antenna_position_m"]
-    stored = antenna_axes(arrays["y"], np.size(arrays["carrier_hz"]), axes)
     notes = []
+    for name, axis in (POSITIONS, "antenna"), (TX_POSITIONS, TX_ANTENNA):
+        if name in arrays:
+            stored = antenna_axes(arrays["y"], np.size(arrays["carrier_hz"]), axes, axis)
+            notes += _table_doubts(arrays[name], stored, is_matlab)
+    return notes
+
+
+def _table_doubts(positions: Any, stored: list[AntennaAxes], is_matlab: bool) -> list[str]:
+    name, notes = stored[0].table_name, []
     if is_ambiguous(positions, stored):
         notes.append(
-            "the axis order of antenna_position_m is ambiguous: x, y and z were taken from its "
+            f"the axis order of {name} is ambiguous: x, y and z were taken from its "
             "last axis of 3, as in a row for each antenna. If a column is an antenna, transpose it"
         )
     shape = stored[0].shape
@@ -62,7 +109,7 @@ def position_doubts(arrays: dict[str, Any], axes: Axes | None, is_matlab: bool) 
     is_square = len(shape) == 2 and shape[0] == shape[1] and not stored[0].is_flat
     if is_matlab and is_square and shape[0] ** 2 in np.shape(first):
         notes.append(
-            "the order of the antennas in antenna_position_m is ambiguous: y's second antenna axis "
+            f"the order of the antennas in {name} is ambiguous: y's second antenna axis "
             "was taken to run fastest, but in MATLAB's reshape the first does, which would swap "
             f"rows and columns. Settle it by saving the positions as {shape[0]} x {shape[1]} x 3"
         )

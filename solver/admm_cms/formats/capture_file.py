@@ -8,24 +8,32 @@ from typing import Any
 
 import numpy as np
 
-from admm_cms.formats.capture_axes import doubts, in_our_order, position_doubts
-from admm_cms.formats.capture_names import POSITIONS, ROLES, STORED_AS, Roles
+from admm_cms.formats.capture_axes import (
+    doubts,
+    idle_arrays,
+    in_our_order,
+    position_doubts,
+    with_outer_axes,
+)
+from admm_cms.formats.capture_names import ROLES, STORED_AS, Roles
 from admm_cms.formats.containers import Container, open_container
 from admm_cms.formats.containers.entries import TEXT
 from admm_cms.formats.text import reading
 from admm_cms.model import limits
 from admm_cms.model.arrays import Array, vector
-from admm_cms.model.axes import Axes
+from admm_cms.model.axes import TX_ANTENNA, Axes
 from admm_cms.model.band import Band
+from admm_cms.model.band_arrays import TIMES, with_comb
 from admm_cms.model.capture import Capture
 from admm_cms.model.errors import InputError, require
+from admm_cms.model.position_tables import POSITIONS, TX_POSITIONS
 
 
 def read_capture(
     file: str | PathLike[str],
     *,
     axes: str | Sequence[str | int] | None = None,
-    fft_order: bool | None = None,
+    fft_order: bool | str | None = None,
     conjugate: bool | None = None,
     **arrays: Any,
 ) -> Capture:
@@ -38,11 +46,11 @@ def read_capture(
         file: Its content decides the format. No code in it is run.
         axes: What each axis of `y` is, as in `Capture.from_arrays`. Without it, the file's text
             `axes` is used, or else the order follows from the sizes of the other arrays.
-        fft_order: Whether tones run from the carrier up, and then from the lowest up.
+        fft_order: Whether tones run from the carrier up, and then from the lowest up, or which
+            of `"fftshift"` and `"ifftshift"` swapped their halves.
         conjugate: Whether the file's phase rises with delay, where ours falls.
-        **arrays: Any of `y`, `carrier_hz`, `subcarrier_spacing_hz`, `pilots`, `antenna_spacing_m`,
-            `antenna_position_m`, `noise_var`, `subcarrier_index`, `n_paths` and `phase_locked`, as
-            in `Capture.from_arrays`. Each is its name in the file, such as `"run1/csi"`, a list of
+        **arrays: Any of the arrays that `Capture.from_arrays` takes, such as `y`, `carrier_hz`,
+            `pilots` or `n_paths`. Each is its name in the file, such as `"run1/csi"`, a list of
             names with one per band, its value, or `None` to leave the file's out. The rest are
             looked up under their own names.
 
@@ -58,24 +66,30 @@ def read_capture(
     file = Path(file)
     with reading(file, limits.CAPTURE_FILE_BYTES), open_container(file) as container:
         roles = Roles(container, arrays | flags)
-        found, notes = roles.found, list[str]()
+        found, notes = with_comb(roles.found, fft_order), list[str]()
         if "n_paths" in found:
             count = vector("n_paths", found["n_paths"])
             require(count.size == 1, f"n_paths must be one number, not {count.size}")
             found["n_paths"] = count.item()
         stored_axes = _stored_axes(container, notes if axes is None else [])
         axes = stored_axes if axes is None else axes
+        axes = with_outer_axes(found, notes) if axes is None else axes
+        order = None if axes is None else Axes.parse(axes)
+        if "subcarrier_spacing_hz" not in found and not _may_be_one_tone(found["y"], order):
+            raise roles.lacking()
+        for name in idle_arrays(found, order, notes):
+            require(name not in arrays, f"{name} is given, but y has no axis for it: see axes")
+            del found[name]
         if axes is None:
             found = in_our_order(found)
         capture = Capture.from_arrays(
-            **found, axes=axes, fft_order=bool(fft_order), conjugate=bool(conjugate)
+            **found, axes=axes, fft_order=fft_order or False, conjugate=bool(conjugate)
         )
         notes = roles.warnings({band.n_antennas for band in capture.bands}) + notes
     if axes is None:
         notes += doubts(capture)
     # A file that names its axes was written for us, and so in our order.
-    if POSITIONS in found and stored_axes is None:
-        order = None if axes is None else Axes.parse(axes)
+    if stored_axes is None:
         notes += position_doubts(found, order, file.suffix.lower() == ".mat")
     for note in notes:
         warnings.warn(note, stacklevel=2)
@@ -87,7 +101,7 @@ def write_capture(file: str | PathLike[str], capture: Capture, **extra: Array) -
 
     Args:
         file: Its suffix, .npz or .mat, decides the format. An existing file is replaced.
-        capture: With any snapshots, tone indices, antenna positions and known number of paths.
+        capture: With all that it has, such as snapshots, their times and the antennas' positions.
         **extra: Further arrays to store, such as the truth.
     """
     file = Path(file)
@@ -100,6 +114,13 @@ def write_capture(file: str | PathLike[str], capture: Capture, **extra: Array) -
             from scipy.io import savemat
 
             savemat(stream, arrays)
+
+
+def _may_be_one_tone(y: Any, axes: Axes | None) -> bool:
+    """Whether `y` may need no spacing."""
+    if axes is not None and not axes.has("subcarrier"):
+        return True
+    return np.shape(y[0] if isinstance(y, list) and y else y)[-1:] == (1,)
 
 
 def _stored_axes(container: Container, notes: list[str]) -> str | None:
@@ -117,18 +138,32 @@ def _stored_axes(container: Container, notes: list[str]) -> str | None:
 
 def _named_arrays(capture: Capture) -> dict[str, Any]:
     bands, has_snapshots = capture.bands, capture.n_snapshots > 1
-    per_band = {
-        "y": [band.snapshots if has_snapshots else band.y for band in bands],
+    has_tx = bands[0].tx_antenna_position_m is not None
+    outer = {"snapshot": has_snapshots, TX_ANTENNA: has_tx}
+    axes = [
+        "band",
+        *(name for name, is_there in outer.items() if is_there),
+        "antenna",
+        "subcarrier",
+    ]
+    per_band: dict[str, list[Any]] = {
+        "y": [
+            band.y[None] if has_snapshots and band.n_snapshots == 1 else band.y for band in bands
+        ],
         "pilots": [band.pilots for band in bands],
     }
+    if has_tx:
+        per_band[TX_POSITIONS] = [band.tx_antenna_position_m for band in bands]
+    if has_snapshots and bands[0].snapshot_time_s is not None:
+        per_band[TIMES] = [band.snapshot_time_s for band in bands]
     if any(band.subcarrier_index is not None for band in bands):
         per_band["subcarrier_index"] = [
             np.arange(b.n_subcarriers) if b.subcarrier_index is None else b.subcarrier_index
             for b in bands
         ]
-    # A stack whose sizes would also fit bands-last could not be read back without `axes`.
-    is_stacked = len({band.y.shape for band in bands}) == 1 and len(bands) != bands[0].n_subcarriers
-    arrays: dict[str, Any] = {}
+    # A stack of single tones would read as one vector for all bands.
+    is_stacked = len({band.y.shape for band in bands}) == 1 and bands[0].n_subcarriers > 1
+    arrays: dict[str, Any] = {"axes": ",".join(axes)}
     for name, rows in per_band.items():
         if is_stacked:
             arrays[name] = np.array(rows)
@@ -138,9 +173,6 @@ def _named_arrays(capture: Capture) -> dict[str, Any]:
     if any(band.antenna_position_m is not None for band in bands):
         names.remove("antenna_spacing_m")
         arrays |= _positions(bands)
-        arrays["axes"] = "band,antenna,subcarrier"
-    if has_snapshots:
-        arrays["axes"] = "band,snapshot,antenna,subcarrier"
     for name in names:
         values = [getattr(band, name) for band in bands]
         if None not in values:

@@ -10,10 +10,12 @@ import numpy as np
 from admm_cms.formats.containers import Container
 from admm_cms.formats.containers.entries import CELLS, NUMBERS
 from admm_cms.formats.text import plain_name
+from admm_cms.model.band_arrays import TIMES
 from admm_cms.model.errors import InputError, require
+from admm_cms.model.position_tables import POSITIONS, TX_POSITIONS
 
 REQUIRED = ("y", "carrier_hz", "subcarrier_spacing_hz")
-POSITIONS = "antenna_position_m"
+FREQUENCIES = "frequency_hz"
 ROLES = (
     *REQUIRED,
     "pilots",
@@ -23,16 +25,21 @@ ROLES = (
     "subcarrier_index",
     "n_paths",
     "phase_locked",
+    TX_POSITIONS,
+    TIMES,
+    FREQUENCIES,
 )
 STORED_AS = {role: role for role in ROLES} | {"n_paths": "known_path_count"}
 """Other programs save an `n_paths` that is not meant to bind an estimator."""
 
-_PER_BAND = ("y", "pilots", "subcarrier_index", POSITIONS)
+_PER_BAND = ("y", "pilots", "subcarrier_index", POSITIONS, TX_POSITIONS, TIMES, FREQUENCIES)
+_COMB = ("carrier_hz", "subcarrier_spacing_hz", "subcarrier_index")
+_LIKE_FREQUENCIES = r"f|f_?hz|f_?(vec|axis|list)\w*|freq\w*"
 _NOT_THE_RECEIVERS = r"(tx|ue|user|true)_?\w*"
 _REFUSED_STEMS = {"pilots": "pilot", "antenna_spacing_m": "antenna_spacing"}
 _LOOKS_LIKE = {
     "pilots": r"(\w+_)?(used|mask|valid|active|pilots?|symbols|dmrs|ltf)(_\w+)?",
-    "antenna_spacing_m": r"d|d_m|d_?(ant|rx)\w*|(ant|elem|array|rx)\w*(spac|dist|sep)\w*",
+    "antenna_spacing_m": r"d|d_m|spacing_m|d_?(ant|rx)\w*|(ant|elem|array|rx)\w*(spac|dist|sep)\w*",
     POSITIONS: r"(\w+_)?(ant|elem|array|sensor|rx)\w*(pos|loc|coord|xyz|geom|layout)\w*"
     r"|(pos|positions?|xyz|coords?|coordinates|geometry)(_?[mc]?m|_?(ant|elem|rx)\w*)?",
     "noise_var": r"noise\w*|sigma\w*|n0|\w+_noise",
@@ -40,6 +47,7 @@ _LOOKS_LIKE = {
     r"|sub_?carriers|tones|freqs|frequencies\w*",
     "n_paths": r"(n|num)_?paths",
     "phase_locked": r"(is_?)?(phase_?)?(lock(ed)?|coherent)",
+    TIMES: r"snapshot_?(times?|interval)\w*",
     "fft_order": r"fft_?(order|shift)\w*",
     "conjugate": r"conj\w*",
 }
@@ -57,13 +65,20 @@ class Roles:
         self.found: dict[str, Any] = {}
         self._home: list[str] = []
         self._other_groups: set[tuple[str, ...]] = set()
+        if given.get(FREQUENCIES) is not None:
+            given = dict.fromkeys(_COMB) | given
         for role in ROLES:
+            if role == FREQUENCIES and "subcarrier_spacing_hz" in self.found and role not in given:
+                continue  # The carrier and the spacing say it all.
             value = self._resolve(role, given[role]) if role in given else self._search(role)
             if value is not None:
                 self.found[role] = value
             if role == "y":
                 self._find_homes()
-        self._require_all()
+        if FREQUENCIES in self.found and "subcarrier_index" not in given:
+            self.found.pop("subcarrier_index", None)
+        if "y" not in self.found or not {"carrier_hz", FREQUENCIES} & set(self.found):
+            raise self.lacking()
         self._given = given
         self._near_misses = {
             name: warning
@@ -157,10 +172,10 @@ class Roles:
             return self._load(by_band[-1])
         return [np.asarray(self._load(by_band[band])) for band in sorted(by_band)] or None
 
-    def _require_all(self) -> None:
-        missing = [role for role in REQUIRED if role not in self.found]
-        if not missing:
-            return
+    def lacking(self) -> InputError:
+        """The error that lists the file's arrays, and the keys for those that were not found."""
+        needed = ["y"] if FREQUENCIES in self.found else REQUIRED
+        missing = [role for role in needed if role not in self.found]
         sizes = {
             name: math.prod(entry.shape)
             for name, entry in self._container.entries.items()
@@ -168,7 +183,14 @@ class Roles:
         }
         largest = max(sizes, key=sizes.__getitem__, default="NAME")
         keys = [f"capture.{role}={largest if role == 'y' else 'HERTZ'}" for role in missing]
-        raise InputError(
+        vectors = [
+            name
+            for name, size in sizes.items()
+            if re.fullmatch(_LIKE_FREQUENCIES, _leaf(name)) and size > 1 and name != largest
+        ]
+        if vectors and "subcarrier_spacing_hz" in missing:
+            keys = [*keys[: "y" in missing], f"capture.{FREQUENCIES}={vectors[0]}"]
+        return InputError(
             f"has no array named {' or '.join(missing)}, only: {self._container.listing()}. Give "
             f"each its name in the file, or its value: try {' '.join(keys)}. Name the axes as in "
             "axes=[snapshot,antenna,subcarrier], with a number to pick one entry"
@@ -183,9 +205,11 @@ class Roles:
             if role not in given and re.fullmatch(role + r"(_?[0-9]{1,3})?", leaf):
                 if "y" in given and self._is_of_another_run(name):
                     continue
-                return f"the array {name!r} is not used, as there is another: see capture.{role}"
+                reason = "there is another" if role in self.found else "the spacing is given"
+                return f"the array {name!r} is not used, as {reason}: see capture.{role}"
         for role, pattern in _LOOKS_LIKE.items():
-            if role in given or role in self.found:
+            is_settled = role == "subcarrier_index" and FREQUENCIES in self.found
+            if role in given or role in self.found or is_settled:
                 continue
             if role == POSITIONS and re.fullmatch(_NOT_THE_RECEIVERS, leaf):
                 continue

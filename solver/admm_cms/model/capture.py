@@ -1,20 +1,19 @@
 """What the receiver saw: one matrix per band, with its pilots and frequencies."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from admm_cms.model import antennas, limits
-from admm_cms.model.arrays import Array, per_band, vector
-from admm_cms.model.axes import Axes, antenna_axes, rows_per_band, split_bands
+from admm_cms.model.arrays import Array
+from admm_cms.model.axes import Axes
 from admm_cms.model.band import Band
+from admm_cms.model.band_arrays import bands_from
 from admm_cms.model.directions import LEVEL_LINE, View, view_of
-from admm_cms.model.errors import InputError, require, require_range
+from admm_cms.model.errors import require, require_range
 from admm_cms.model.estimate import Estimate
 from admm_cms.model.parameters import (
     ANGLE,
@@ -25,8 +24,6 @@ from admm_cms.model.parameters import (
     SPEED,
     Parameter,
 )
-from admm_cms.model.position_tables import positions_per_band
-from admm_cms.model.tones import fft_index
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,18 +69,21 @@ class Capture:
         cls,
         y: Array | Sequence[Array],
         *,
-        carrier_hz: ArrayLike,
-        subcarrier_spacing_hz: ArrayLike,
+        carrier_hz: ArrayLike | None = None,
+        subcarrier_spacing_hz: ArrayLike | None = None,
         pilots: Array | Sequence[Array] | None = None,
         antenna_spacing_m: ArrayLike | None = None,
         noise_var: ArrayLike | None = None,
         subcarrier_index: Array | Sequence[Array] | None = None,
         n_paths: int | None = None,
         axes: str | Sequence[str | int] | None = None,
-        fft_order: bool = False,
+        fft_order: bool | str = False,
         conjugate: bool = False,
         antenna_position_m: ArrayLike | Sequence[ArrayLike | None] | None = None,
         phase_locked: bool = False,
+        tx_antenna_position_m: ArrayLike | Sequence[ArrayLike | None] | None = None,
+        snapshot_time_s: ArrayLike | Sequence[ArrayLike] | None = None,
+        frequency_hz: ArrayLike | Sequence[ArrayLike] | None = None,
     ) -> "Capture":
         """Build a capture from arrays. One vector or one value may serve all bands.
 
@@ -98,59 +98,47 @@ class Capture:
             noise_var: Per band, the variance of one complex entry of `y`.
             subcarrier_index: Per band, each tone's offset from the carrier, in spacings.
             n_paths: The number of paths, if estimators may know it.
-            axes: Any other order of `y`'s axes. Each is `band`, `snapshot`, `antenna`,
-                `subcarrier`, `complex` (real and imaginary parts), or a number that picks one
-                entry: `"snapshot,subcarrier,antenna,0"`. A flattened axis is written slowest part
-                first, with sizes for all parts but one: `"antenna(6)*subcarrier,snapshot"`.
+            axes: Any other order of `y`'s axes. Each is `band`, `snapshot`, `tx_antenna`,
+                `antenna`, `subcarrier`, `complex` (real and imaginary parts), or a number that
+                picks one entry: `"snapshot,subcarrier,antenna,0"`. A flattened axis is written
+                slowest part first, with sizes for all parts but one:
+                `"antenna(6)*subcarrier,snapshot"`, or `"0(2)*antenna(4)*subcarrier"` with a pick.
                 `-antenna` counts the antennas from the other end, which mirrors every angle of a
                 line without positions. A panel may name `antenna` twice, for rows and columns.
-            fft_order: Whether tones run from the carrier up, and then from the lowest up.
+            fft_order: Whether tones run from the carrier up, and then from the lowest up. That is
+                what `"ifftshift"` makes of ascending tones. `"fftshift"` differs on an odd count.
             conjugate: Whether the data's phase rises with delay, where ours falls.
             antenna_position_m: [Bands x] antennas x 3, for any array: x is broadside, y is to the
                 left and z is up. The antennas are in the order of the given `y`, and may have its
                 two axes. 3 x antennas and bands last are read too, where the sizes show it. A list
                 has a table for each band, or `None` for a uniform line.
             phase_locked: Whether the bands share one phase reference.
+            tx_antenna_position_m: The same for the user's array, in its own frame. Without `axes`,
+                `y` then has transmit antennas just before its antennas. A `tx_antenna` axis
+                without positions is a uniform line at half a wavelength, with a warning.
+            snapshot_time_s: Per band, when each snapshot was taken. A path's phase then moves over
+                the snapshots by its speed alone, so the radios must keep their phase.
+            frequency_hz: Per band, each tone's frequency, in place of the carrier, the spacing
+                and the index. It may be rounded. The carrier is then the middle of the tones.
 
         Returns:
             The capture, in our conventions.
         """
-        require(
-            not fft_order or subcarrier_index is None,
-            "give fft_order or subcarrier_index, not both: a signed index already gives the order",
-        )
-        carriers = vector("carrier_hz", carrier_hz).tolist()
-        count = len(carriers)
+        arrays = {
+            "carrier_hz": carrier_hz,
+            "subcarrier_spacing_hz": subcarrier_spacing_hz,
+            "subcarrier_index": subcarrier_index,
+            "frequency_hz": frequency_hz,
+            "pilots": pilots,
+            "noise_var": noise_var,
+            "antenna_spacing_m": antenna_spacing_m,
+            "antenna_position_m": antenna_position_m,
+            "tx_antenna_position_m": tx_antenna_position_m,
+            "snapshot_time_s": snapshot_time_s,
+        }
         order = None if axes is None else Axes.parse(axes)
-        columns: dict[str, list[Any]] = {"y": split_bands(y, count, order), "carrier_hz": carriers}
-        for name, table in ("pilots", pilots), ("subcarrier_index", subcarrier_index):
-            if table is not None:
-                rows = rows_per_band(name, table, count, order is not None and order.bands_last)
-                require(len(rows) == count, f"{name} has {len(rows)} rows for {count} bands")
-                columns[name] = rows
-        for name, values in (
-            ("subcarrier_spacing_hz", subcarrier_spacing_hz),
-            ("antenna_spacing_m", antenna_spacing_m),
-            ("noise_var", noise_var),
-        ):
-            if values is not None:
-                columns[name] = per_band(name, values, count).tolist()
-        stored = antenna_axes(y, count, order)
-        columns["antenna_position_m"] = positions_per_band(antenna_position_m, stored)
-        if antenna_position_m is not None and any(own.is_reversed for own in stored):
-            warnings.warn(
-                "-antenna in axes changes no angle where antenna_position_m says where each "
-                "antenna is: to mirror the angles, negate the positions' y",
-                stacklevel=2,
-            )
-        bands = []
-        for k in range(count):
-            fields = {name: column[k] for name, column in columns.items()}
-            try:
-                bands.append(_band(fields, fft_order, conjugate))
-            except InputError as error:
-                raise InputError(f"band {k + 1}: {error}") from None
-        return cls(tuple(bands), n_paths, phase_locked=phase_locked)
+        bands = bands_from(y, arrays, order, fft_order, conjugate)
+        return cls(bands, n_paths, phase_locked=phase_locked)
 
     @property
     def n_snapshots(self) -> int:
@@ -275,27 +263,6 @@ def _wraps_at_endfire(band: Band) -> bool:
     steps = np.diff(band.position_m[:, 1]) / (band.wavelength_m / 2)
     is_on_steps = np.abs(steps - np.rint(steps)).max(initial=0) < antennas.SAME_PLACE
     return bool(is_on_steps and np.gcd.reduce(np.rint(steps).astype(int)) <= 1)
-
-
-def _band(fields: dict[str, Any], fft_order: bool, conjugate: bool) -> Band:
-    """A band from its fields in the user's conventions."""
-    y = fields["y"]
-    require(y.dtype.kind in "biufc", f"y must hold numbers, not {y.dtype}")
-    require(y.ndim >= 2, f"y must be [snapshots x] antennas x subcarriers, not {y.shape}")
-    if "pilots" not in fields:
-        has_value = (y != 0) & ~np.isnan(y)
-        fields["pilots"] = has_value.any(axis=tuple(range(y.ndim - 1)))
-    if fft_order:
-        fields["subcarrier_index"] = fft_index(y.shape[-1])
-    has_positions = fields["antenna_position_m"] is not None
-    spacing_m = fields.pop("antenna_spacing_m", None) if has_positions else None
-    band = Band(**fields)
-    require(
-        spacing_m is None or antennas.has_spacing(band.position_m, spacing_m),
-        f"antenna_spacing_m is {spacing_m}, which antenna_position_m does not bear out: leave one "
-        "of them out, as with capture.antenna_spacing_m=null",
-    )
-    return replace(band, y=band.y.conj(), pilots=band.pilots.conj()) if conjugate else band
 
 
 def same_carrier(first_hz: float, second_hz: float) -> bool:

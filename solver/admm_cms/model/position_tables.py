@@ -11,7 +11,7 @@ from admm_cms.model.arrays import Array, numeric
 from admm_cms.model.axes import AntennaAxes
 from admm_cms.model.errors import InputError, require
 
-NAME = "antenna_position_m"
+POSITIONS, TX_POSITIONS = "antenna_position_m", "tx_antenna_position_m"
 
 
 def positions_per_band(values: Any, stored: list[AntennaAxes]) -> list[Array | None]:
@@ -29,7 +29,7 @@ def positions_per_band(values: Any, stored: list[AntennaAxes]) -> list[Array | N
         require(
             table is not None or len(own.shape) < 2,
             f"y has its antennas along {len(own.shape)} axes, which is no line: give their places "
-            f"as {NAME}",
+            f"as {own.table_name}",
         )
     return tables
 
@@ -46,18 +46,19 @@ def _tables(
     values: Any, stored: list[AntennaAxes]
 ) -> Iterator[tuple[Array | None, list[AntennaAxes]]]:
     """Each array of positions, with the bands that it serves."""
+    name = stored[0].table_name
     if isinstance(values, list | tuple) and any(map(_is_a_bands_entry, values)):
         if len(values) == len(stored):
             for entry, own in zip(values, stored, strict=True):
-                table = numeric(NAME, [] if entry is None else entry, float)
+                table = numeric(name, [] if entry is None else entry, float)
                 yield (table if table.size else None), [own]
             return
         require(
             stored[0].shape[:1] == (len(values),) and len(stored[0].shape) > 1,
-            f"{NAME} has {len(values)} table(s) for {len(stored)} band(s): give a single table, "
+            f"{name} has {len(values)} table(s) for {len(stored)} band(s): give a single table, "
             "or a list with a table or null (None) for each band",
         )
-    yield (None if values is None else numeric(NAME, values, float)), stored
+    yield (None if values is None else numeric(name, values, float)), stored
 
 
 def _is_a_bands_entry(entry: Any) -> bool:
@@ -68,12 +69,13 @@ def _is_a_bands_entry(entry: Any) -> bool:
 
 def _readings(array: Array, stored: list[AntennaAxes]) -> list[list[Array]]:
     """The ways to read an array that its sizes and values allow, the documented one first."""
+    name = stored[0].table_name
     readings: list[list[Array]] = []
     for stack in _stacks(array, len(stored)):
         choices = [list(_in_order(table, own)) for table, own in zip(stack, stored, strict=True)]
         require(
             max(map(len, choices)) < 2,
-            f"{NAME} also covers entries that axes does not pick, and it is not clear which: give "
+            f"{name} also covers entries that axes does not pick, and it is not clear which: give "
             "only the positions of the picked antennas",
         )
         if all(choices):
@@ -88,7 +90,7 @@ def _readings(array: Array, stored: list[AntennaAxes]) -> list[list[Array]]:
     elif len(readings) > 1:
         require(
             _are_distinct(readings[0]) or not _are_distinct(readings[1]),
-            f"{NAME} is 3 x 3, which is ambiguous. With a row for each antenna, two of them are in "
+            f"{name} is 3 x 3, which is ambiguous. With a row for each antenna, two of them are in "
             "one place: if each column is an antenna, transpose it",
         )
         readings = list(filter(_are_distinct, readings)) or readings
@@ -117,9 +119,9 @@ def _in_order(table: Array, stored: AntennaAxes) -> Iterator[Array]:
             by_rows, by_columns = (table.reshape(*shape, 3, order=order) for order in ("C", "F"))
             require(
                 stored.is_flat or _is_a_grid(by_rows) or not _is_a_grid(by_columns),
-                f"the order of the antennas in {NAME} is ambiguous: y's last antenna axis should "
-                "run fastest, but its first seems to, as in MATLAB's reshape. Give the positions "
-                f"as {' x '.join(map(str, shape))} x 3",
+                f"the order of the antennas in {stored.table_name} is ambiguous: y's last antenna "
+                "axis should run fastest, but its first seems to, as in MATLAB's reshape. Give the "
+                f"positions as {' x '.join(map(str, shape))} x 3",
             )
             yield by_rows[taken].reshape(-1, 3)
 
@@ -146,7 +148,7 @@ def _are_alike(tables: list[Array]) -> bool:
 def _mismatch(array: Array, stored: list[AntennaAxes]) -> str:
     counts = " and ".join(dict.fromkeys(" x ".join(map(str, own.shape)) or "1" for own in stored))
     return (
-        f"{NAME} must be [bands x] antennas x 3 (x, y and z in metres), but has shape "
-        f"{array.shape}, and y has {counts} antennas in {len(stored)} band(s). If y was misread, "
-        "name its axes, as in axes=[band,antenna,antenna,subcarrier] for rows and columns"
+        f"{stored[0].table_name} must be [bands x] antennas x 3 (x, y and z in metres), but has "
+        f"shape {array.shape}, and y has {counts} antennas in {len(stored)} band(s). If y was "
+        "misread, name its axes, as in axes=[band,antenna,antenna,subcarrier] for rows and columns"
     )

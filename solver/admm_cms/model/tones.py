@@ -7,6 +7,8 @@ from admm_cms.model import limits
 from admm_cms.model.arrays import Array, numeric, vector
 from admm_cms.model.errors import InputError, require
 
+SWAPS = ("fftshift", "ifftshift")
+
 
 def without_nan(y: ArrayLike, pilots: ArrayLike) -> tuple[Array, Array]:
     """Checked copies, in which a tone of NaN is empty and a snapshot or an antenna is zero."""
@@ -70,6 +72,15 @@ def on_even_tones(y: Array, pilots: Array, index: ArrayLike) -> tuple[Array, Arr
     return even_y, even_pilots, index.min() + np.arange(count)
 
 
-def fft_index(count: int) -> Array:
-    """The offsets of an FFT's bins from the carrier: 0, 1, 2, ..., -2, -1."""
-    return np.fft.ifftshift(np.arange(count) - count // 2)
+def fft_index(count: int, fft_order: bool | str = True) -> Array:
+    """The offsets from the carrier of tones whose halves were swapped by the named function.
+
+    True is `ifftshift`, which gives an FFT's bins: 0, 1, 2, ..., -2, -1. On an odd count,
+    `fftshift` starts one tone later.
+    """
+    require(
+        not isinstance(fft_order, str) or fft_order in SWAPS,
+        f"fft_order must be true, false, {' or '.join(SWAPS)}, but is {fft_order!r}",
+    )
+    swap = np.fft.fftshift if fft_order == "fftshift" else np.fft.ifftshift
+    return swap(np.arange(count) - count // 2)

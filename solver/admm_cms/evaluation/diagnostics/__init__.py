@@ -2,6 +2,13 @@
 
 from admm_cms.evaluation.diagnostics.array_shape import absent_antennas, ambiguous_directions
 from admm_cms.evaluation.diagnostics.misfit import misfit
+from admm_cms.evaluation.diagnostics.outer_axes import (
+    OUTER_PARAMETERS,
+    absent_tx_antennas,
+    ambiguous_departures,
+    ambiguous_speeds,
+    outer_doubts,
+)
 from admm_cms.evaluation.diagnostics.tone_order import is_in_fft_order
 from admm_cms.evaluation.diagnostics.window import outside_window
 from admm_cms.model.capture import Capture
@@ -30,7 +37,7 @@ def diagnose(capture: Capture, grid: Grid = Grid(), estimate: Estimate | None = 
     if not any(band.y.imag.any() for band in capture.bands):
         notes.append("y is real, so every path has a mirror image: was its imaginary part lost?")
     for band in capture.bands:
-        notes += absent_antennas(band)
+        notes += absent_antennas(band) + absent_tx_antennas(band)
     if any(map(is_in_fft_order, capture.bands)):
         notes.append(
             "the subcarriers seem to be in FFT order, but must ascend in frequency: check "
@@ -48,13 +55,15 @@ def doubts(capture: Capture, grid: Grid, estimate: Estimate) -> list[str]:
         f"this array sees {parameter.title}, but the method gave no {parameter.name}. It is taken "
         "as 0, so the other columns and any positions may be wrong: try method=robust"
         for parameter in lacking
+        if parameter not in OUTER_PARAMETERS
     ]
-    return notes + misfit(capture, grid, estimate)
+    return notes + outer_doubts(capture, estimate) + misfit(capture, grid, estimate)
 
 
 def ambiguities(capture: Capture, grid: Grid) -> list[str]:
     """The warnings that follow from the set-up alone."""
-    notes = ambiguous_directions(capture)
+    notes = ambiguous_directions(capture) + ambiguous_departures(capture)
+    notes += ambiguous_speeds(capture)
     longest = max(delay_period_ns(band) for band in capture.bands)
     if grid.delay_span_ns >= longest:
         past = f"past {grid.min_delay_ns + longest:.0f} ns, within grid.max_delay_ns"
