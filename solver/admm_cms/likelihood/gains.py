@@ -21,7 +21,7 @@ def loaded_inverse(gram: Array, ridge: Array | float = 0.0) -> Array:
     count = gram.shape[-1]
     diagonal = loaded.reshape(*gram.shape[:-2], count * count)[..., :: count + 1]
     diagonal += LOADING * diagonal + ridge
-    return np.linalg.inv(loaded)
+    return np.linalg.inv(loaded) if count > 1 else 1 / loaded
 
 
 def fisher(gram: Array, inverse: Array, sizes: Array) -> Array:

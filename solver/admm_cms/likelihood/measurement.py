@@ -14,7 +14,7 @@ import numpy as np
 from admm_cms.likelihood.aperture import Aperture, padded
 from admm_cms.likelihood.atoms import Atoms
 from admm_cms.likelihood.gains import Projection, energies
-from admm_cms.likelihood.newton import Step, newton_step
+from admm_cms.likelihood.newton import Step, covariance_of, newton_step
 from admm_cms.likelihood.noise import Noise
 from admm_cms.likelihood.snapshots import equivalent_snapshots
 from admm_cms.likelihood.space import Space
@@ -148,7 +148,6 @@ class Fit(Projection):
         self.left = 1 - self.explained
         self.weight, cost = measurement.noise.weight_and_cost(self.left, atoms.n_paths)
         self.misfit = float(cost)
-        self._equations: tuple[Array, Array] | None = None
 
     def misfit_among(self, n_paths: int) -> float:
         """The misfit, as it compares with that of a fit of `n_paths`."""
@@ -161,9 +160,15 @@ class Fit(Projection):
 
     def step(self, damping: float) -> Step:
         """The Gauss-Newton step of all paths."""
-        if self._equations is None:  # A step that fails is tried again with the same ones.
-            self._equations = self.equations(self.weight)
         return newton_step(*self._equations, damping)
+
+    def covariances(self) -> Array:
+        """Paths x rows x rows: the covariance of each path's position. It needs the slopes."""
+        size, count = self.position.shape
+        if not count:
+            return np.empty((0, size, size))
+        joint = covariance_of(self._equations[0]).reshape(size, count, size, count)
+        return joint.diagonal(0, 1, 3).transpose(2, 0, 1)
 
     def moved(self, step: Step) -> "Fit":
         """The fit after as much of a step as stays within the main lobe. It has no bounds."""
@@ -171,3 +176,7 @@ class Fit(Projection):
         change = step.change.reshape(self.position.shape)
         change = change / max(1, np.abs(change.T * measurement.spread).max())
         return measurement.fit(measurement.space.moved(self.position, change), slopes=True)
+
+    @cached_property
+    def _equations(self) -> tuple[Array, Array]:
+        return self.equations(self.weight)

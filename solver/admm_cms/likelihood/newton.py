@@ -8,6 +8,9 @@ import numpy as np
 from admm_cms.model.arrays import Array
 
 
+LEAST_DAMPING = 1e-9
+
+
 class Step(NamedTuple):
     """A change of the parameters, the log-likelihood that it promises, and its damping."""
 
@@ -38,15 +41,16 @@ class Schedule(NamedTuple):
         most_steps: Or after this many, failed ones included.
         dampings: A failed step is tried again with the next higher of these, if there is one.
         least_gain: They also end after one that gained less than this.
+        first_damping: That of the first step.
     """
 
     settled: float
     most_steps: int
     dampings: tuple[float, ...] = (1e-2, 1e-1, 1, 10, 100)
     least_gain: float = 0.0
+    first_damping: float = LEAST_DAMPING
 
 
-LEAST_DAMPING = 1e-9
 M = TypeVar("M", bound=Model)
 
 
@@ -62,6 +66,13 @@ def newton_step(fisher: Array, ascent: Array, damping: float) -> Step:
     return Step(change, abs(float(change @ ascent)) / 2, damping)
 
 
+def covariance_of(fisher: Array) -> Array:
+    """The inverse of a Fisher matrix. It is huge, but finite, where there is no information."""
+    loaded = fisher.copy()
+    loaded.ravel()[:: len(fisher) + 1] += 1e-12 * np.abs(fisher.diagonal()) + 1e-100
+    return np.linalg.inv(loaded)
+
+
 def descend(
     model: M,
     schedule: Schedule,
@@ -69,7 +80,7 @@ def descend(
     cost: Callable[[M], float] = lambda model: model.misfit,
 ) -> M:
     """The model at the nearest minimum. It gives up once a `cost` of `needed` is out of reach."""
-    damping = LEAST_DAMPING
+    damping = schedule.first_damping
     for _ in range(schedule.most_steps):
         step = model.step(damping)
         if step.promise < schedule.settled:

@@ -27,7 +27,7 @@ def unit_vectors(angle_deg: Array, elevation_deg: Array | None = None) -> Array:
 
 def angles_of(direction: Array) -> tuple[Array, Array]:
     """The azimuths and elevations, in degrees, of vectors that are paths x 3."""
-    x, y, z = np.moveaxis(direction, -1, 0)
+    x, y, z = direction[..., 0], direction[..., 1], direction[..., 2]
     return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
 
 

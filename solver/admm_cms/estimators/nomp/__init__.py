@@ -38,6 +38,7 @@ def nomp(
 
     Returns:
         The paths, off the grid, with the elevations, departures and speeds that the capture shows.
+        Their standard deviations count the noise alone, so they hold only where the model does.
     """
     # The argument `nomp` hides this function's own name.
     measurement = measured(accepted(_NOMP, capture, grid, bands_ghz), grid)

@@ -54,12 +54,16 @@ def pursue(measurement: Measurement, propose: Propose, settings: NompSettings) -
     rounds, converged = 0, False
     while not converged and fit.n_paths < enough and rounds < 2 * most:
         rounds += 1
-        converged = True
-        if proposals := propose(fit):
-            needed = fit.misfit_among(fit.n_paths + 1) - level
-            grown = refiner.grow(fit, proposals, needed)
-            if grown.misfit < needed:
-                fit, converged = refiner.rearrange(refiner.prune(grown, most)), False
+        proposals = propose(fit)
+        needed = fit.misfit_among(fit.n_paths + 1) - level
+        if proposals and (grown := refiner.grow(fit, proposals, needed)).misfit < needed:
+            fit = refiner.keep(grown, most)
+        elif refiner.is_rough:
+            fit = refiner.finish(fit, most)
+        else:
+            converged = True
+    if refiner.is_rough:
+        fit = refiner.finish(fit, most)
 
     capped = not converged
     if n_paths is not None:
@@ -69,7 +73,9 @@ def pursue(measurement: Measurement, propose: Propose, settings: NompSettings) -
             fit = refiner.grow(fit, proposals)
         converged, capped = fit.n_paths == n_paths, n_paths > most
 
-    columns: dict[str, Any] = space.columns(space.made_real(fit.position))
+    position = space.made_real(fit.position)
+    columns: dict[str, Any] = space.columns(position)
+    columns |= space.deviations(position, fit.covariances())
     strength = measurement.amplitudes(fit)
     capped = capped and fit.n_paths == most
     return Estimate(

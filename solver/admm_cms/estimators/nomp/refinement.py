@@ -12,6 +12,13 @@ from admm_cms.model.arrays import Array
 
 STEPS = Schedule(settled=2e-3, most_steps=50)
 """Refinement ends when 6% of a standard deviation is left."""
+MOST_CANCELLING = 3
+"""To imitate an error of the model, pairs of paths draw together without end, with opposite gains.
+Once more paths than this are each stronger than the whole fit, the next two schedules are used."""
+ROUGH_STEPS = Schedule(settled=1.0, most_steps=1, first_damping=0.1)
+"""Enough to place a new path, since each round refines all the others too."""
+LAST_STEPS = Schedule(STEPS.settled, most_steps=8, first_damping=0.1)
+"""Enough to settle all paths but those pairs."""
 MOST_TO_REARRANGE = 12
 """Rearranging costs the fourth power of the number of paths, so larger sets are left alone."""
 ENTANGLED = 1.5
@@ -19,15 +26,20 @@ ENTANGLED = 1.5
 
 
 class Refiner:
-    """Moves that lower a fit's misfit, where each path costs `level` besides."""
+    """Moves that lower a fit's misfit, where each path costs `level` besides.
+
+    Attributes:
+        is_rough: Whether the fit that it last kept still needs `finish`.
+    """
 
     def __init__(self, measurement: Measurement, level: float) -> None:
         self._measurement, self._level = measurement, level
         self._directions = measurement.space.directions
+        self._steps, self.is_rough = STEPS, False
 
     def refine(self, position: Array, needed: float = np.inf) -> Fit:
         """Gauss-Newton steps on all paths. Give up once a misfit of `needed` is too far."""
-        return descend(self._measurement.fit(position, slopes=True), STEPS, needed)
+        return descend(self._measurement.fit(position, slopes=True), self._steps, needed)
 
     def grow(self, fit: Fit, proposals: list[Array], needed: float = np.inf) -> Fit:
         """The fit with the proposal that is best once all paths are refined."""
@@ -36,6 +48,18 @@ class Refiner:
             rival = self.refine(np.column_stack([fit.position, proposal]), min(needed, best.misfit))
             best = rival if rival.misfit < best.misfit else best
         return best
+
+    def keep(self, grown: Fit, most: int) -> Fit:
+        """Take a fit whose new path has passed: prune it, and rearrange it."""
+        if grown.n_paths > MOST_CANCELLING and _n_cancelling(grown) > MOST_CANCELLING:
+            self._steps = ROUGH_STEPS
+        self.is_rough = self._steps is ROUGH_STEPS
+        return self.rearrange(self.prune(grown, most))
+
+    def finish(self, fit: Fit, most: int) -> Fit:
+        """Settle and prune a fit that `is_rough`."""
+        self.is_rough = False
+        return self.prune(descend(fit, LAST_STEPS), most)
 
     def prune(self, fit: Fit, most: int) -> Fit:
         """Drop paths that later ones have made redundant, and the least useful beyond `most`."""
@@ -94,3 +118,7 @@ class Refiner:
     def _lobe_shifts(self) -> Array:
         periods = self._directions.distinct_periods
         return np.concatenate([lobe_shifts(row, (-1, 1, -2, 2)) for row in periods])
+
+
+def _n_cancelling(fit: Fit) -> int:
+    return np.count_nonzero(fit.weight @ fit.path_energy > fit.weight @ fit.explained)
