@@ -7,7 +7,6 @@ import numpy as np
 
 from admm_cms.model.arrays import Array
 
-
 LEAST_DAMPING = 1e-9
 
 
