@@ -5,6 +5,9 @@ delay_spread_ns: 10
 first_delay_ns: 40
 array_at: base_station
 heading_deg: 0
+user_heading_deg: null  # The far end faces the array.
+user_speed_m_s: 10  # It shows with system.snapshot_interval_s.
+user_course_deg: null  # Random.
 rays_per_cluster: 20  # 1 puts each cluster's power at its centre.
 scoring:
   rule: auto

@@ -13,6 +13,11 @@ direct_xi: 1
 scatterer_xi: 5
 relative_power_db: null  # Such as -10: each scatterer's power over the user's.
 legs: geometry  # Or equal: how the radar equation splits a scatterer's path.
+direct_path: true  # False blocks the first path.
+user_heading_deg: null  # An array turns at random, and a single antenna faces the receiver.
+max_user_turn_deg: 60
+user_speed_m_s: 10  # It shows with system.snapshot_interval_s.
+user_course_deg: null  # Random.
 range_m: null  # The wavefronts' radii, with system.wavefront=spherical.
 phase_spread_deg: null  # 0 makes the paths coherent. Null: a uniform phase in each band.
 dense:

@@ -7,6 +7,9 @@ antenna_spacing_m: null  # Half of each band's wavelength.
 n_rows: 1
 row_spacing_m: null  # The same as within a row.
 antenna_position_m: null  # Any other array: [bands x] antennas x 3.
+n_tx_antennas: 1  # In each row of the user's array.
+n_tx_rows: 1
+tx_antenna_spacing_m: null  # Half of each band's wavelength.
 path_loss_exponent: 1.34
 qam_order: 4
 noise_density_dbm_hz: -174
@@ -14,6 +17,7 @@ noise_figure_db: 7
 known_noise: false
 known_path_count: false
 n_snapshots: 1
+snapshot_interval_s: null  # Such as 1e-3: paths then have a speed.
 wavefront: plane  # Or spherical.
 beam_squint: false
 gain_error_db: 0

@@ -50,6 +50,12 @@ def test_the_pipeline_names_no_optional_parameter():
     assert not found
 
 
+def test_no_line_of_the_pipeline_names_departure_or_speed():
+    naming = re.compile("(?i)departure|speed|doppler")
+    files = (ROOT / "pipeline").rglob("*.py")
+    assert not [file.name for file in files if naming.search(file.read_text(encoding="utf-8"))]
+
+
 def test_a_line_stores_and_shows_nothing_more_than_it_has(run, out):
     run("sweep.trials=1")
     assert set(load(out)) == released.VARIABLES

@@ -111,8 +111,8 @@ _FIELDS = {
 }
 """What each object held. A later field counts only where it is not at its default."""
 
-_LEFT_OUT = ("spatial", "spatial_problem")
-"""Later fields that the readers of paths fill unasked, also from the files of released stores."""
+_LEFT_OUT = ("spatial", "spatial_problem", "user_position_m", "user_heading_deg")
+"""Later fields that scenes and the readers of paths fill unasked, also for released settings."""
 
 
 def released_parts(value: Any) -> list[Any] | None:

@@ -13,8 +13,9 @@ from admm_cms.formats.path_numbers import NumberReader
 from admm_cms.formats.path_table import Block, Header, check_units
 from admm_cms.model.arrays import Array
 from admm_cms.model.errors import InputError, require
-from admm_cms.simulation.scenes.directions import angle_from_broadside, on_circle
+from admm_cms.simulation.scenes.directions import angle_from_broadside
 from admm_cms.simulation.scenes.spatial import AZIMUTH, is_cone_angle, parameter_of
+from admm_cms.simulation.user import on_circle
 
 SAME_PATH = 1e-3
 """How far, in degrees or ns, a path's rows may disagree."""

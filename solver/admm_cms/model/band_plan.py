@@ -16,7 +16,8 @@ Positions: TypeAlias = tuple[tuple[float, ...], ...]
 class BandPlan(NamedTuple):
     """A system's settings for one band. `System` says what each means.
 
-    Here, `n_antennas` counts the antennas of all rows.
+    Here, `n_antennas` and `n_tx_antennas` count the antennas of all rows, and `snapshot_time_s` has
+    the time of each snapshot if they are timed.
     """
 
     carrier_hz: float
@@ -29,6 +30,10 @@ class BandPlan(NamedTuple):
     n_rows: int = 1
     row_spacing_m: float | None = None
     antenna_position_m: Positions | None = None
+    n_tx_antennas: int = 1
+    n_tx_rows: int = 1
+    tx_antenna_spacing_m: float | None = None
+    snapshot_time_s: tuple[float, ...] | None = None
 
     @property
     def wavelength_m(self) -> float:
@@ -65,12 +70,22 @@ class BandPlan(NamedTuple):
     @property
     def tx_position_m(self) -> Array | None:
         """The transmit antennas' places from their centroid, if there are several."""
-        return None
+        if self.n_tx_antennas == 1:
+            return None
+        spacing_m = self.tx_antenna_spacing_m or self.wavelength_m / 2
+        n_columns = self.n_tx_antennas // self.n_tx_rows
+        return antennas.panel(n_columns, self.n_tx_rows, spacing_m, spacing_m)
 
     @property
     def time_s(self) -> Array | None:
         """The snapshots' times from the first one's, if there are several and they are timed."""
-        return None
+        return None if self.snapshot_time_s is None else np.array(self.snapshot_time_s)
+
+    @property
+    def present_time_s(self) -> Array:
+        """The snapshots' times from their mean, or one zero, as a `Band` gives them."""
+        time_s = self.time_s
+        return np.zeros(1) if time_s is None else time_s - time_s.mean()
 
     @property
     def position_m(self) -> Array:

@@ -12,7 +12,7 @@ from admm_cms.model.band import Band
 from admm_cms.model.band_plan import BandPlan
 from admm_cms.model.capture import Capture, list_ghz, same_carrier
 from admm_cms.model.directions import unit_vectors
-from admm_cms.model.errors import InputError, require
+from admm_cms.model.errors import InputError, require, require_range
 from admm_cms.model.parameters import OPTIONAL, per_path, values_of
 from admm_cms.model.reception import Reception
 from admm_cms.model.response import (
@@ -54,6 +54,9 @@ class Channel:
             all still.
         phase_spread_deg: The standard deviation with which the gains' phases were drawn about one
             for all bands, if that is known. `simulate` sets it.
+        user_position_m: The user's x, y and z in the array's frame, from its centroid, where the
+            scene knows them.
+        user_heading_deg: The broadside of the user's upright array, anticlockwise from our own.
     """
 
     angle_deg: Array
@@ -67,6 +70,8 @@ class Channel:
     departure_elevation_deg: Array | None = field(default=None, kw_only=True)
     speed_m_s: Array | None = field(default=None, kw_only=True)
     phase_spread_deg: float | None = field(default=None, kw_only=True)
+    user_position_m: Array | None = field(default=None, kw_only=True)
+    user_heading_deg: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         angle_deg = vector("angle_deg", self.angle_deg)
@@ -93,6 +98,12 @@ class Channel:
         for parameter in OPTIONAL:
             if (values := getattr(self, parameter.name)) is not None:
                 object.__setattr__(self, parameter.name, per_path(parameter.name, values, count))
+        if self.user_position_m is not None:
+            position_m = vector("user_position_m", self.user_position_m)
+            require(position_m.size == 3, "user_position_m must be x, y and z, in metres")
+            object.__setattr__(self, "user_position_m", position_m)
+        if self.user_heading_deg is not None:
+            require_range("user_heading_deg", self.user_heading_deg, -360, 360)
 
     def subset(self, paths: ArrayLike) -> "Channel":
         """The channel with only some paths, given as indices or as a mask."""

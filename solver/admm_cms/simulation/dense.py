@@ -18,8 +18,8 @@ from admm_cms.simulation.system import PerBand, System
 class DenseMultipath:
     """A Gaussian tail with an exponential power-delay profile, from the first path on.
 
-    It is independent between antennas and between snapshots. The model is that of A. Richter,
-    "Estimation of Radio Channel Parameters", TU Ilmenau, 2005.
+    It is independent between snapshots, and between the antennas at either end. The model is that
+    of A. Richter, "Estimation of Radio Channel Parameters", TU Ilmenau, 2005.
 
     Attributes:
         power_db: Its mean power over the band's summed path powers, for all bands or for each.

@@ -5,12 +5,12 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from admm_cms.model.arrays import Array
-from admm_cms.model.channel import Channel
-from admm_cms.model.directions import angles_of, unit_vectors
+from admm_cms.model.directions import angles_of
 from admm_cms.model.errors import require
 from admm_cms.model.geometry import bistatic_legs_m
 from admm_cms.model.response import SPEED_OF_LIGHT_M_S
 from admm_cms.simulation.system import System
+from admm_cms.simulation.user import single_bounces
 
 Legs: TypeAlias = Literal["geometry", "equal"]
 """How a scatterer's path splits into the two legs of the radar equation."""
@@ -20,40 +20,41 @@ def propagate(
     system: System,
     angle_deg: Array,
     delay_ns: Array,
-    xi: Array,
+    elevation_deg: Array | None,
     legs: Legs = "geometry",
-    elevation_deg: Array | None = None,
-) -> Channel:
-    """Gains for 1 W: Friis for the first path, which is direct, and bistatic radar for the rest.
+    heading_deg: float | None = None,
+) -> Array:
+    """Amplitudes for 1 W, as bands x paths: Friis for the first path, and bistatic radar after it.
 
-    `xi` holds the complex path coefficients, as bands x paths or one row for all bands. `legs`
-    changes the path loss alone. Without elevations, the paths are level.
+    `legs` changes the path loss alone. Without elevations, the paths are level. Without a heading,
+    the user faces the receiver.
     """
     arrival_m, departure_m = bistatic_legs_m(angle_deg, delay_ns, elevation_deg)
-    points_m = arrival_m[:, None] * unit_vectors(angle_deg, elevation_deg)
-    leaving_m = points_m - points_m[0]
-    leaving_m[0] = -points_m[0]
-    departure_deg, departure_elevation_deg = angles_of(leaving_m)
+    _, leaving = single_bounces(angle_deg, delay_ns, elevation_deg)
+    departure_deg, departure_elevation_deg = angles_of(leaving)
+    departure_deg -= departure_deg[0] if heading_deg is None else heading_deg
     if legs == "equal":
         half_m = (arrival_m[1:] + departure_m[1:]) / 2
         arrival_m[1:], departure_m[1:] = half_m, half_m
     count = len(system.bands)
     power = system.rx_pattern.directivity(angle_deg, count, elevation_deg)
-    power *= system.tx_pattern.directivity(
-        departure_deg - departure_deg[0], count, departure_elevation_deg
-    )
+    power *= system.tx_pattern.directivity(departure_deg, count, departure_elevation_deg)
     for k, band in enumerate(system.bands):
         power[k] *= (band.wavelength_m / (4 * np.pi)) ** 2 / arrival_m**band.path_loss_exponent
         power[k, 1:] /= 4 * np.pi * departure_m[1:] ** band.path_loss_exponent
-    return Channel(angle_deg, delay_ns, xi * np.sqrt(power), elevation_deg=elevation_deg)
+    return np.sqrt(power)
 
 
 def direct_gain(
-    system: System, angle_deg: Array, delay_ns: Array, elevation_deg: Array | None
+    system: System,
+    angle_deg: Array,
+    delay_ns: Array,
+    elevation_deg: Array | None,
+    heading_deg: float | None = None,
 ) -> Array:
     """Bands x 1: the gain of the first of these paths, which is direct."""
     first_deg = None if elevation_deg is None else elevation_deg[:1]
-    return propagate(system, angle_deg[:1], delay_ns[:1], np.ones(1), elevation_deg=first_deg).gain
+    return propagate(system, angle_deg[:1], delay_ns[:1], first_deg, heading_deg=heading_deg) + 0j
 
 
 def require_beyond_a_wavelength(name: str, longest_ns: float, system: System) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from admm_cms.model import antennas, limits
 from admm_cms.model.arrays import Array, per_band
-from admm_cms.model.band import check_band_plan
+from admm_cms.model.band import LONGEST_INTERVAL_S, check_band_plan
 from admm_cms.model.band_plan import BandPlan, Positions
 from admm_cms.model.directions import LEVEL_LINE, View, view_of
 from admm_cms.model.errors import require, require_range
@@ -42,6 +42,11 @@ class System:
         row_spacing_m: The step between rows, per band. `None` is the step within a row.
         antenna_position_m: [Bands x] antennas x 3, in place of the four settings above: x is
             broadside, y is to the left and z is up. The origin does not matter.
+        n_tx_antennas: The number of antennas in each row of the user's array, per band. Each sends
+            its own pilots at the full power, and the receiver tells them apart.
+        n_tx_rows: The number of its rows, per band.
+        tx_antenna_spacing_m: The step between its antennas and its rows, per band. `None` is half
+            of each band's own wavelength.
         path_loss_exponent: The power of distance by which each leg of a path fades, per band.
         qam_order: The size of the pilots' constellation: 4, 16 or 64.
         noise_density_dbm_hz: The thermal noise, before the noise figure.
@@ -49,10 +54,14 @@ class System:
         known_noise: Whether a sweep tells its estimators the noise variance.
         known_path_count: Whether `capture.n_paths` tells estimators the true number of paths.
         n_snapshots: The number of captures of the same paths, each with new noise.
-        wavefront: "plane", or "spherical" for each path's exact distance to each antenna.
+        snapshot_interval_s: The time from one snapshot to the next, per band, over which each
+            path's phase moves by its speed. `None` leaves the paths still, and the times untold.
+        wavefront: "plane", or "spherical" for each path's exact distance to each receiving
+            antenna. Across the user's array, waves are plane.
         beam_squint: Whether the phase across the array follows each tone's own frequency. With
             this or a spherical wavefront, angles, delays and gains refer to the array's centre.
-        gain_error_db: The standard deviation of each antenna's gain, new in each trial, per band.
+        gain_error_db: The standard deviation of each receiving antenna's gain, new in each trial,
+            per band.
         phase_error_deg: The same for its phase.
         timing_offset_ns: What the receiver's clock adds to every delay, per band. The true delays
             do not include it.
@@ -61,8 +70,8 @@ class System:
         phase_locked: Whether the bands share one oscillator. Otherwise each has a random phase of
             its own in each trial.
         rx_pattern: The directivity of each receiving antenna.
-        tx_pattern: The user's. Its azimuths count from the direction of the receiver, in the sense
-            of the arrival angles, and its elevations from the level.
+        tx_pattern: The user's. Its azimuths count from the user's heading, in the sense of the
+            arrival angles, and its elevations from the level.
     """
 
     carrier_hz: PerBand = (7e9, 10e9)
@@ -73,6 +82,9 @@ class System:
     n_rows: int | tuple[int, ...] = 1
     row_spacing_m: PerBand | None = None
     antenna_position_m: Positions | tuple[Positions, ...] | None = None
+    n_tx_antennas: int | tuple[int, ...] = 1
+    n_tx_rows: int | tuple[int, ...] = 1
+    tx_antenna_spacing_m: PerBand | None = None
     path_loss_exponent: PerBand = 1.34
     qam_order: int = 4
     noise_density_dbm_hz: float = -174.0
@@ -80,6 +92,7 @@ class System:
     known_noise: bool = False
     known_path_count: bool = False
     n_snapshots: int = 1
+    snapshot_interval_s: PerBand | None = None
     wavefront: Literal["plane", "spherical"] = "plane"
     beam_squint: bool = False
     gain_error_db: PerBand = 0.0
@@ -99,7 +112,12 @@ class System:
         fewest = 1 if np.min(self.n_rows, initial=2) > 1 else 2
         require_range("n_antennas", self.n_antennas, fewest, limits.ANTENNAS)
         require_range("n_subcarriers", self.n_subcarriers, 2, limits.SUBCARRIERS)
-        for name in "n_antennas", "n_rows", "n_subcarriers":
+        for name in "n_tx_antennas", "n_tx_rows":
+            require_range(name, getattr(self, name), 1, limits.ANTENNAS)
+        require_whole("n_snapshots", self.n_snapshots, 1)
+        if self.snapshot_interval_s is not None:
+            self._check_interval(self.snapshot_interval_s)
+        for name in "n_antennas", "n_rows", "n_subcarriers", "n_tx_antennas", "n_tx_rows":
             value = getattr(self, name)
             require(not np.any(np.mod(value, 1)), f"{name} must be a whole number, but is {value}")
         require_range("path_loss_exponent", self.path_loss_exponent, 0, 10)
@@ -114,6 +132,11 @@ class System:
         for band in self.bands:
             check_band_plan(band.carrier_hz, band.subcarrier_spacing_hz, band.antenna_spacing_m)
             _check_array(band)
+        require(
+            len({band.n_tx_antennas > 1 for band in self.bands}) == 1,
+            "n_tx_antennas and n_tx_rows give the user an array in only some bands: give it "
+            "several antennas in all, or one in all",
+        )
         for pattern in self.rx_pattern, self.tx_pattern:
             pattern.directivity(np.zeros(1), len(self.bands))
         self._check_snapshots()
@@ -134,11 +157,20 @@ class System:
             f"{self.n_antennas}: leave n_antennas out, or make them agree",
         )
 
+    def _check_interval(self, interval_s: PerBand) -> None:
+        require_range("snapshot_interval_s", interval_s, 0, strict=True)
+        require(
+            np.max(interval_s, initial=0) < LONGEST_INTERVAL_S,
+            f"snapshot_interval_s is {interval_s}, over which no path keeps its phase: give it in "
+            "seconds, such as 1e-3",
+        )
+        limits.within("snapshots (n_snapshots)", self.n_snapshots, limits.SNAPSHOTS)
+
     def _check_snapshots(self) -> None:
-        require_whole("n_snapshots", self.n_snapshots, 1)
-        samples = sum(band.n_antennas * band.n_subcarriers for band in self.bands)
+        samples = sum(b.n_tx_antennas * b.n_antennas * b.n_subcarriers for b in self.bands)
+        counted = "antennas of both ends" if self.has_tx_array else "antennas"
         limits.within(
-            "samples (n_snapshots x bands x antennas x subcarriers)",
+            f"samples (n_snapshots x bands x {counted} x subcarriers)",
             self.n_snapshots * samples,
             limits.SAMPLES,
         )
@@ -164,8 +196,9 @@ class System:
         count = np.size(self.carrier_hz)
         columns: dict[str, Any] = {}
         for name in BandPlan._fields:
-            value = getattr(self, name)
-            if value is None:
+            if name == "snapshot_time_s":
+                columns[name] = self._snapshot_times(count)
+            elif (value := getattr(self, name)) is None:
                 columns[name] = [None] * count
             elif name == "antenna_position_m":
                 columns[name] = positions_per_band(value, count)
@@ -176,7 +209,25 @@ class System:
             columns["n_antennas"] = np.multiply(columns["n_antennas"], columns["n_rows"]).tolist()
         else:
             columns["n_antennas"] = [len(table) for table in columns["antenna_position_m"]]
+        n_tx_antennas = np.multiply(columns["n_tx_antennas"], columns["n_tx_rows"])
+        columns["n_tx_antennas"] = n_tx_antennas.tolist()
         return tuple(BandPlan(*row) for row in zip(*columns.values(), strict=True))
+
+    def _snapshot_times(self, n_bands: int) -> list[tuple[float, ...] | None]:
+        if self.snapshot_interval_s is None or not self.is_timed:
+            return [None] * n_bands
+        interval_s = per_band("snapshot_interval_s", self.snapshot_interval_s, n_bands)
+        return list(map(tuple, np.outer(interval_s, np.arange(self.n_snapshots)).tolist()))
+
+    @property
+    def has_tx_array(self) -> bool:
+        """Whether the user has several antennas, so that paths have a departure."""
+        return self.bands[0].n_tx_antennas > 1
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether there are several snapshots with their times, so that paths have a speed."""
+        return self.snapshot_interval_s is not None and self.n_snapshots > 1
 
     @cached_property
     def view(self) -> View:
@@ -197,12 +248,12 @@ def _check_array(band: BandPlan) -> None:
         require_range("row_spacing_m", band.row_spacing_m, 0, strict=True)
     if band.antenna_position_m is not None:
         antennas.checked_positions("antenna_position_m", band.position_m, band.wavelength_m)
-    elif band.n_rows > 1:
-        for name in "antenna_spacing_m", "row_spacing_m":
-            if (spacing_m := getattr(band, name)) is not None:
-                wavelengths = spacing_m / band.wavelength_m
-                require(
-                    antennas.SMALLEST_ARRAY < wavelengths <= antennas.WIDEST_GAP,
-                    f"{name} is {spacing_m:g}, or {wavelengths:.3g} wavelengths, and a panel takes "
-                    f"{antennas.SMALLEST_ARRAY:g} to {antennas.WIDEST_GAP:g}: give it in metres",
-                )
+    spacings = ["antenna_spacing_m", "row_spacing_m"] if band.n_rows > 1 else []
+    for name in *spacings, "tx_antenna_spacing_m":
+        if (spacing_m := getattr(band, name)) is not None:
+            wavelengths = spacing_m / band.wavelength_m
+            require(
+                antennas.SMALLEST_ARRAY < wavelengths <= antennas.WIDEST_GAP,
+                f"{name} is {spacing_m:g}, or {wavelengths:.3g} wavelengths, and a panel takes "
+                f"{antennas.SMALLEST_ARRAY:g} to {antennas.WIDEST_GAP:g}: give it in metres",
+            )

@@ -136,25 +136,28 @@ def _receive_band(
     symbols = rng.integers(system.qam_order, size=band.n_subcarriers)
     pilots = constellation(system.qam_order)[symbols]
     noise_var = system.noise_var(band)
-    paths = truth.response(k, band)
-    y = np.empty((system.n_snapshots, *paths.shape), complex)
-    for snapshot in range(system.n_snapshots):
-        noise = complex_normal(rng, paths.shape) * math.sqrt(noise_var)
-        response = paths
+    shape = system.n_snapshots, band.n_tx_antennas, band.n_antennas, band.n_subcarriers
+    paths = np.broadcast_to(truth.response(k, band).reshape(-1, *shape[1:]), shape)
+    y = np.empty(shape, complex)
+    for block in np.ndindex(shape[:2]):
+        noise = complex_normal(rng, shape[2:]) * math.sqrt(noise_var)
+        response = paths[block]
         if reception.dense is not None:
             dense = scene.dense.response(system, k, truth, rng)
             if reception.antenna_gain is not None:
                 dense *= reception.antenna_gain[:, None]
-            response = paths + dense * reception.filter_gain(band.n_subcarriers)
-        y[snapshot] = noise + response * pilots
+            response = response + dense * reception.filter_gain(band.n_subcarriers)
+        y[block] = noise + response * pilots
     return Band(
-        y=y,
+        y=y if system.has_tx_array else y[:, 0],
         pilots=pilots,
         carrier_hz=band.carrier_hz,
         subcarrier_spacing_hz=band.subcarrier_spacing_hz,
         antenna_spacing_m=band.antenna_spacing_m if band.is_line else None,
         antenna_position_m=None if band.is_line else band.position_m - truth.origin_m(band),
         noise_var=noise_var,
+        tx_antenna_position_m=band.tx_position_m,
+        snapshot_time_s=band.time_s,
     )
 
 

@@ -13,6 +13,9 @@ from admm_cms.model.errors import InputError, require_range
 from admm_cms.model.grid import Grid
 from admm_cms.simulation.dense import DenseMultipath
 from admm_cms.simulation.system import System
+from admm_cms.simulation.user_warnings import user_warnings
+
+_DRAWS = 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,11 +63,18 @@ class Scene(ABC):
         """The paths that an estimator is asked to find in a capture."""
         return truth
 
-    def warnings(self, system: System, grid: Grid) -> list[str]:
-        """Signs that the scene is not what its author meant."""
+    def top_speed_m_s(self, system: System) -> float:
+        """The greatest speed of any path, either way. By default, that of a few draws."""
+        rng = np.random.default_rng(0)
+        speeds = [self.draw(system, rng).speed_m_s for _ in range(_DRAWS)]
+        return max((np.abs(s).max(initial=0) for s in speeds if s is not None), default=0.0)
+
+    def warnings(self, system: System, grid: Grid | None) -> list[str]:
+        """Signs that the scene is not what its author meant. Some need the methods' grid."""
+        notes = user_warnings(system, self.top_speed_m_s(system) if system.is_timed else 0)
         if self.range_m is not None and system.wavefront == "plane":
-            return ["scene.range_m has no effect on plane waves: set system.wavefront=spherical"]
-        return []
+            notes += ["scene.range_m has no effect on plane waves: set system.wavefront=spherical"]
+        return notes
 
 
 def require_azimuths(name: str, angle_deg: Array | float, has_elevation: bool) -> None:

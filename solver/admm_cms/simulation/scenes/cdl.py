@@ -1,13 +1,14 @@
 """The clustered delay line (CDL) channels of 3GPP."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from admm_cms.model.arrays import Array
 from admm_cms.model.capture import Capture
 from admm_cms.model.channel import Channel
+from admm_cms.model.directions import unit_vectors
 from admm_cms.model.errors import require, require_range
 from admm_cms.model.grid import Grid
 from admm_cms.model.response import SPEED_OF_LIGHT_M_S
@@ -20,11 +21,12 @@ from admm_cms.simulation.scenes.directions import (
 )
 from admm_cms.simulation.scenes.scoring import Scoring, outside_grid
 from admm_cms.simulation.system import System
+from admm_cms.simulation.user import User, check_user
 
 
 @dataclass(frozen=True, kw_only=True)
 class CdlScene(Scene):
-    """CDL-A to CDL-E, between vertically polarised antennas that do not move.
+    """CDL-A to CDL-E, between vertically polarised antennas.
 
     Each trial couples the rays' azimuths and zeniths anew, and draws a phase for each ray and band.
     The bands share all angles and delays. Reference: 3GPP TR 38.901, sections 7.7.1 and 7.7.3.
@@ -37,6 +39,10 @@ class CdlScene(Scene):
         array_at: The end of the link that has the array: `base_station` or `user`.
         heading_deg: The azimuth of the array's broadside. In the tables, the base station sees the
             user at 0 degrees, and the user sees the base station at 180.
+        user_heading_deg: The broadside of the far end's array and antennas, among the same
+            azimuths. `None` faces our array.
+        user_speed_m_s: How fast the link's user moves, on the level. It shows in timed snapshots.
+        user_course_deg: The azimuth of its travel. `None` is uniform around the circle.
         rays_per_cluster: 20, as in the standard, or 1 for one ray at each cluster's centre.
         scoring: Which rays, or groups of rays, are the targets.
         dense: Diffuse multipath on top of the rays.
@@ -50,6 +56,9 @@ class CdlScene(Scene):
     first_delay_ns: float = 40.0
     array_at: Literal["base_station", "user"] = "base_station"
     heading_deg: float = 0.0
+    user_heading_deg: float | None = None
+    user_speed_m_s: float = 10.0
+    user_course_deg: float | None = None
     rays_per_cluster: int = 20
     scoring: Scoring = Scoring()
 
@@ -66,6 +75,7 @@ class CdlScene(Scene):
             f"array_at must be base_station or user, but is {self.array_at!r}",
         )
         require_range("heading_deg", self.heading_deg, -360, 360)
+        check_user(self.user_heading_deg, self.user_speed_m_s, self.user_course_deg)
         require(
             self.rays_per_cluster in (1, 20),
             f"rays_per_cluster must be 20 or 1, but is {self.rays_per_cluster}",
@@ -88,14 +98,19 @@ class CdlScene(Scene):
         station_azimuth, user_azimuth, station_zenith, user_zenith = angles_deg
         if self.array_at == "base_station":
             azimuth, zenith = station_azimuth, station_zenith
-            far_azimuth, far_zenith = user_azimuth - 180, user_zenith
+            far_azimuth, far_zenith = user_azimuth, user_zenith
         else:
             azimuth, zenith = user_azimuth, user_zenith
             far_azimuth, far_zenith = station_azimuth, station_zenith
+        far_heading_deg = self.user_heading_deg
+        if far_heading_deg is None:
+            far_heading_deg = 180 if self.array_at == "base_station" else 0
 
         n_bands = len(system.bands)
         rx_gain = system.rx_pattern.directivity(azimuth - self.heading_deg, n_bands, 90 - zenith)
-        tx_gain = system.tx_pattern.directivity(far_azimuth, n_bands, 90 - far_zenith)
+        tx_gain = system.tx_pattern.directivity(
+            far_azimuth - far_heading_deg, n_bands, 90 - far_zenith
+        )
         received = ray_power * rx_gain * tx_gain
         distance_m = self.first_delay_ns * 1e-9 * SPEED_OF_LIGHT_M_S
         for k, band in enumerate(system.bands):
@@ -103,14 +118,40 @@ class CdlScene(Scene):
             received[k] /= path_loss
         gain = np.sqrt(received) * random_phases(rng, n_bands, cluster.size)
 
+        far: dict[str, Any] = {}
+        if system.has_tx_array:
+            departure = in_array_frame(far_azimuth, far_zenith, far_heading_deg)
+            far["departure_deg"], far["departure_elevation_deg"] = departure
+        if system.is_timed:
+            far["speed_m_s"] = self._speeds_m_s(rng, user_azimuth, user_zenith)
+
         order = np.argsort(delay_ns[cluster], kind="stable")
         if system.view.sees_elevation:
             azimuth_deg, elevation_deg = in_array_frame(azimuth, zenith, self.heading_deg)
-            rays = Channel(azimuth_deg, delay_ns[cluster], gain, elevation_deg=elevation_deg)
+            rays = Channel(azimuth_deg, delay_ns[cluster], gain, elevation_deg=elevation_deg, **far)
         else:
             angle_deg = angle_from_broadside(azimuth, zenith, self.heading_deg)
-            rays = Channel(angle_deg, delay_ns[cluster], gain)
+            rays = Channel(angle_deg, delay_ns[cluster], gain, **far)
         return rays.subset(order)
+
+    def _speeds_m_s(self, rng: np.random.Generator, azimuth_deg: Array, zenith_deg: Array) -> Array:
+        """Of rays that meet the user from these directions."""
+        course_deg = self.user_course_deg
+        if course_deg is None:
+            course_deg = rng.uniform(-180, 180)
+        user = User(0, self.user_speed_m_s, course_deg)
+        return user.columns(unit_vectors(azimuth_deg, 90 - zenith_deg))["speed_m_s"]
+
+    def top_speed_m_s(self, system: System) -> float:
+        """That of a ray along the user's course.
+
+        Args:
+            system: Not used.
+
+        Returns:
+            The user's speed.
+        """
+        return self.user_speed_m_s
 
     def targets(self, capture: Capture, truth: Channel) -> Channel:
         """The groups of rays that the system can see and resolve.
@@ -124,12 +165,12 @@ class CdlScene(Scene):
         """
         return self.scoring.targets(capture, truth)
 
-    def warnings(self, system: System, grid: Grid) -> list[str]:
+    def warnings(self, system: System, grid: Grid | None) -> list[str]:
         """Whether clusters that may be scored lie outside the grid.
 
         Args:
             system: The radio of the sweep.
-            grid: The delays that the methods search.
+            grid: The delays that the methods search, if they are known.
 
         Returns:
             One sentence for each finding.

@@ -6,6 +6,7 @@ from admm_cms.model.arrays import Array
 from admm_cms.model.errors import require
 from admm_cms.simulation.scenes.base import Scene
 from admm_cms.simulation.system import System
+from admm_cms.simulation.user import on_circle
 
 
 def in_array_frame(
@@ -17,11 +18,6 @@ def in_array_frame(
     axis.
     """
     return on_circle(azimuth_deg - heading_deg), np.clip(90 - zenith_deg, -90, 90)
-
-
-def on_circle(azimuth_deg: Array) -> Array:
-    """The same azimuths, from -180 to 180 degrees."""
-    return azimuth_deg - 360 * np.round(azimuth_deg / 360)
 
 
 def angle_from_broadside(azimuth_deg: Array, zenith_deg: Array, heading_deg: float = 0) -> Array:

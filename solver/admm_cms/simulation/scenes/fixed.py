@@ -33,6 +33,11 @@ class FixedScene(BounceScene):
             the scatterers' radar equation, `xi` and antenna patterns.
         legs: Whether the radar equation splits a scatterer's path by "geometry", or into two
             "equal" legs.
+        direct_path: False blocks the first path, which then only places the user.
+        user_heading_deg: The broadside of the user's array and antennas, anticlockwise from the
+            receiver's. `None` faces the receiver.
+        user_speed_m_s: How fast the user moves, on the level. It shows in timed snapshots.
+        user_course_deg: Where to, in the same sense. `None` is along its heading.
         range_m: The radius of spherical wavefronts, for all targets or for each. `None` takes each
             target's distance.
         dense: The diffuse tail that follows the first path.
@@ -72,7 +77,7 @@ class FixedScene(BounceScene):
         for amplitudes in self._amplitudes(count):
             require_range("xi", amplitudes, 0, 1e30)
             require(np.any(amplitudes), "xi is zero in every band of a target: remove that target")
-        self.check_powers(count)
+        self.check_shared(count)
 
     def _elevations(self, count: int) -> Array | None:
         if self.elevation_deg is None:
@@ -95,4 +100,4 @@ class FixedScene(BounceScene):
         amplitude = per_band_and_path("xi", self._amplitudes(count), n_bands)
         phase_deg = per_band_and_path("xi_phase_deg", per_path(self.xi_phase_deg, count), n_bands)
         xi = amplitude * np.exp(1j * np.radians(phase_deg))
-        return self.channel(system, angles, delays, xi, self._elevations(count))
+        return self.channel(system, rng, angles, delays, xi, self._elevations(count))

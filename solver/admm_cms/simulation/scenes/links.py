@@ -146,7 +146,7 @@ class LinkSet(Scene, HasDirections):
                 hashed.update((np.asarray(values).astype("<c8") + 0).tobytes())
         return hashed.hexdigest()[:16]
 
-    def warnings(self, system: System, grid: Grid) -> list[str]:
+    def warnings(self, system: System, grid: Grid | None) -> list[str]:
         """The readers' notes, and what fits the system or the grid badly."""
         if self.source_range_m is None:
             require_one_range(self, system, "these links have none")

@@ -7,8 +7,12 @@ import numpy as np
 
 from admm_cms.model.channel import Channel
 from admm_cms.model.errors import InputError, require
+from admm_cms.model.grid import Grid
+from admm_cms.model.parameters import values_of
 from admm_cms.simulation.scenes.base import Scene
 from admm_cms.simulation.system import System
+from admm_cms.simulation.user import far_columns
+from admm_cms.simulation.user_warnings import lacking_warnings
 
 DrawPaths = Callable[[System, np.random.Generator], Channel]
 
@@ -40,6 +44,14 @@ class OwnScene(Scene):
                 "it must return admm_cms.Channel(angle_deg, delay_ns, gain)"
             )
         return channel
+
+    def warnings(self, system: System, grid: Grid | None) -> list[str]:
+        """Signs that the function leaves out what the system shows."""
+        notes = super().warnings(system, grid)
+        if far_columns(system):
+            given = values_of(self.draw(system, np.random.default_rng(0)))
+            notes += lacking_warnings(system, given, "the scene's Channel")
+        return notes
 
 
 def function_name(function: object) -> str:

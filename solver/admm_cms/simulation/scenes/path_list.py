@@ -88,7 +88,7 @@ class PathList(Scene, HasDirections):
         digest = hashlib.sha256(" ".join(text).encode()).hexdigest()[:16]
         return with_spatial(digest, self._spatial) if is_used(system) else digest
 
-    def warnings(self, system: System, grid: Grid) -> list[str]:
+    def warnings(self, system: System, grid: Grid | None) -> list[str]:
         """Signs of a wrong sign, of a pattern that is not used, or of a grid that is too short."""
         gain = np.array(self.gain)
         notes = super().warnings(system, grid) + gain_warnings(gain, system)

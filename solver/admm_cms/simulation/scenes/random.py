@@ -14,6 +14,7 @@ from admm_cms.simulation.propagation import require_beyond_a_wavelength
 from admm_cms.simulation.scenes.base import random_phases
 from admm_cms.simulation.scenes.bounces import BounceScene
 from admm_cms.simulation.system import PerBand, System
+from admm_cms.simulation.user import User, random_heading_deg
 
 ELEVATION_REACH_DEG = 30.0
 
@@ -43,6 +44,13 @@ class RandomScene(BounceScene):
             scatterers' radar equation, `scatterer_xi` and antenna patterns.
         legs: Whether the radar equation splits a scatterer's path by "geometry", or into two
             "equal" legs.
+        direct_path: False blocks the first path, which then only places the user.
+        user_heading_deg: The broadside of the user's array and antennas, anticlockwise from the
+            receiver's. With `None`, a single antenna faces the receiver, and an array turns from it
+            at random, so that no path leaves within 20 degrees of its plane where that is possible.
+        max_user_turn_deg: How far it may so turn, either way.
+        user_speed_m_s: How fast the user moves, on the level. It shows in timed snapshots.
+        user_course_deg: Where to, in the same sense. `None` is uniform around the circle.
         range_m: The radius of spherical wavefronts, for all targets or for each. `None` takes each
             target's distance.
         dense: The diffuse tail that follows the first path.
@@ -61,6 +69,7 @@ class RandomScene(BounceScene):
     min_separation_ns: float = 3.0
     direct_xi: PerBand = 1.0
     scatterer_xi: PerBand = 5.0
+    max_user_turn_deg: float = 60.0
 
     def __post_init__(self) -> None:
         require_whole("n_targets", self.n_targets, 1, limits.PATHS)
@@ -76,7 +85,8 @@ class RandomScene(BounceScene):
         require_range("max_delay_ns", self.max_delay_ns, self.min_delay_ns, strict=True)
         require_range("direct_xi", self.direct_xi, 0, 1e30, strict=True)
         require_range("scatterer_xi", self.scatterer_xi, 0, 1e30, strict=True)
-        self.check_powers(self.n_targets)
+        require_range("max_user_turn_deg", self.max_user_turn_deg, 0, 180)
+        self.check_shared(self.n_targets)
         for unit, (low, high, gap) in self._ranges().items():
             require_range(f"min_separation_{unit}", gap, 0)
             require(
@@ -105,7 +115,7 @@ class RandomScene(BounceScene):
     def _reaches_behind(self) -> bool:
         return self.min_angle_deg < -90 or self.max_angle_deg > 90
 
-    def warnings(self, system: System, grid: Grid) -> list[str]:
+    def warnings(self, system: System, grid: Grid | None) -> list[str]:
         """Signs that the scene is not what its author meant."""
         self._check_array(system)
         return super().warnings(system, grid)
@@ -137,7 +147,14 @@ class RandomScene(BounceScene):
             elevations = rng.uniform(*self._elevation_range(), count)
         if self.max_angle_deg - self.min_angle_deg == 360:
             angles = (angles + rng.uniform(0, 360)) % 360 - 180
-        return self.channel(system, angles, delays, xi, elevations)
+        return self.channel(system, rng, angles, delays, xi, elevations)
+
+    def _user(self, system: System, rng: np.random.Generator, leaving: Array) -> User:
+        if not system.has_tx_array and not system.is_timed:
+            return super()._user(system, rng, leaving)
+        course_deg = rng.uniform(-180, 180)
+        widest_deg = self.max_user_turn_deg if system.has_tx_array else 0
+        return self._user_or(random_heading_deg(rng, leaving, widest_deg), course_deg)
 
 
 def _spaced_uniform(

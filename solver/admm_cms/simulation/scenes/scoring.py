@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from admm_cms.model.arrays import Array
 from admm_cms.model.band import Band
 from admm_cms.model.capture import Capture
 from admm_cms.model.channel import Channel
-from admm_cms.model.directions import FLAT
+from admm_cms.model.directions import FLAT, View
 from admm_cms.model.errors import require, require_range
 from admm_cms.model.grid import Grid
 
@@ -27,9 +27,10 @@ class Scoring:
         rule: `all` scores every path, and `visible` those that the system can see and resolve.
             `auto` is `all` for a CSV list of one link, and otherwise `visible`.
         resolution_cells: From the strongest down, each path absorbs the weaker ones that lie within
-            this many Rayleigh cells of it, in delay and in the direction's cosine along each axis
-            of the array. A cell is 1 / bandwidth, and along an axis 1 / (antennas x spacing in
-            wavelengths), each of its finest band.
+            this many Rayleigh cells of it, in delay, in the direction's cosine along each axis of
+            either array, and in speed. A cell is 1 / bandwidth, along an axis 1 / (antennas x
+            spacing in wavelengths), and in speed a wavelength over the snapshots' duration, each
+            of its finest band.
         dynamic_range_db: How far below the strongest target a target may be. `None`: no limit.
         min_snr_db: A target's least energy over the noise variance, summed over all bands,
             antennas, pilots and snapshots. `None`: the targets do not depend on the power.
@@ -97,8 +98,10 @@ class Scoring:
         return kept
 
 
-def outside_grid(delay_ns: Array, grid: Grid) -> list[str]:
+def outside_grid(delay_ns: Array, grid: Grid | None) -> list[str]:
     """A warning if some of these delays, of paths that may be scored, lie outside the grid."""
+    if grid is None:
+        return []
     outside = np.count_nonzero((delay_ns < grid.min_delay_ns) | (delay_ns > grid.max_delay_ns))
     if not outside:
         return []
@@ -124,52 +127,75 @@ def _bandwidth_hz(band: Band) -> float:
     return band.subcarrier_spacing_hz * float(np.ptp(np.flatnonzero(band.pilots)) + 1)
 
 
-def _length_wavelengths(band: Band, axis: Array) -> float:
-    """The array's length along an axis: its number of places there, times their mean spacing."""
-    places = np.sort(band.position_m @ axis) / band.wavelength_m
-    n_gaps = int(np.count_nonzero(np.diff(places) > FLAT))
+def _length(places: Array) -> float:
+    """The length of some places on an axis: their number, times their mean spacing."""
+    n_gaps = int(np.count_nonzero(np.diff(np.sort(places)) > FLAT))
     return float(np.ptp(places)) * (1 + 1 / max(n_gaps, 1))
+
+
+def _cosine_cells(view: View, arrays: list[Array]) -> Array:
+    """The finest resolution along each axis, of arrays that are antennas x 3 in wavelengths."""
+    return 1 / np.max([[_length(array @ axis) for axis in view.axes] for array in arrays], axis=0)
+
+
+def _resolved(capture: Capture, truth: Channel) -> dict[str, tuple[Array, Array | float]]:
+    """What the capture tells paths apart by: their values as paths x axes, and each axis's cell."""
+    bands, view, tx_view = capture.bands, capture.view, capture.tx_view
+    cells = _cosine_cells(view, [band.position_m / band.wavelength_m for band in bands])
+    resolved: dict[str, tuple[Array, Array | float]] = {
+        "arrival": (truth.direction @ view.axes.T, cells),
+        "delay_ns": (truth.delay_ns[:, None], 1e9 / max(map(_bandwidth_hz, bands))),
+    }
+    if tx_view is not None:
+        cells = _cosine_cells(tx_view, [band.present_tx_m / band.wavelength_m for band in bands])
+        resolved["departure"] = truth.departure @ tx_view.axes.T, cells
+    if truth.speed_m_s is not None:
+        times = [band.present_time_s / band.wavelength_m for band in bands]
+        longest = max(float(np.ptp(t)) * t.size / (t.size - 1) for t in times)
+        resolved["speed_m_s"] = truth.speed_m_s[:, None], 1 / longest
+    return resolved
 
 
 def _merge(capture: Capture, truth: Channel, cells: float) -> Channel:
     """One path for each group that lies within `cells` of its strongest member."""
-    view = capture.view
-    lengths = [[_length_wavelengths(band, axis) for axis in view.axes] for band in capture.bands]
-    cosine_reach = cells / np.array(lengths).max(axis=0)
-    delay_reach_ns = cells * 1e9 / max(map(_bandwidth_hz, capture.bands))
-    cosines = truth.direction @ view.axes.T
-    snr = _snr(capture, truth)
+    resolved, snr = _resolved(capture, truth), _snr(capture, truth)
 
-    def wrapped(difference: Array) -> Array:
+    def wrapped(name: str, difference: Array) -> Array:
         """On a line at half-wavelength spacing, cosines of -1 and +1 are one direction."""
-        if capture.endfire_wraps:
+        if name == "arrival" and capture.endfire_wraps:
             return difference - 2 * np.round(difference / 2)
         return difference
 
-    leader = np.full(len(cosines), -1)
+    leader = np.full(snr.size, -1)
     for path in np.argsort(-snr, kind="stable"):
         if leader[path] < 0:
-            near = (np.abs(wrapped(cosines - cosines[path])) <= cosine_reach).all(axis=1)
-            near &= np.abs(truth.delay_ns - truth.delay_ns[path]) <= delay_reach_ns
-            leader[near & (leader < 0)] = path
+            near = leader < 0
+            for name, (values, cell) in resolved.items():
+                near &= (np.abs(wrapped(name, values - values[path])) <= cells * cell).all(axis=1)
+            leader[near] = path
 
     leaders, group = np.unique(leader, return_inverse=True)
     weight = np.maximum(snr / snr.max(), 1e-300)
     share = weight / np.bincount(group, weight)[group]
-    offsets = wrapped(cosines - cosines[leader])
-    shift = np.column_stack([np.bincount(group, share * offset) for offset in offsets.T])
-    delay_shift = np.bincount(group, share * (truth.delay_ns - truth.delay_ns[leader]))
-    power = np.array([np.bincount(group, np.abs(row) ** 2) for row in truth.gain])
     strongest = truth.subset(leaders)
-    mean_direction = wrapped(cosines[leaders] + shift) @ view.axes
-    angle_deg, elevation_deg = view.angles(view.coordinates(mean_direction))
-    stays = ~shift.any(axis=1)
-    if elevation_deg is not None and strongest.elevation_deg is not None:
-        elevation_deg = np.where(stays, strongest.elevation_deg, elevation_deg)
-    return replace(
-        strongest,
-        angle_deg=np.where(stays, strongest.angle_deg, angle_deg),
-        elevation_deg=elevation_deg,
-        delay_ns=strongest.delay_ns + delay_shift,
-        gain=np.sqrt(power) * np.exp(1j * np.angle(strongest.gain)),
-    )
+    ends = {
+        "arrival": (capture.view, "angle_deg", "elevation_deg"),
+        "departure": (capture.tx_view, "departure_deg", "departure_elevation_deg"),
+    }
+    columns: dict[str, Any] = {}
+    for name, (values, _) in resolved.items():
+        offsets = wrapped(name, values - values[leader])
+        shift = np.column_stack([np.bincount(group, share * offset) for offset in offsets.T])
+        mean = wrapped(name, values[leaders] + shift)
+        if name not in ends:
+            columns[name] = mean[:, 0]
+            continue
+        view, *names = ends[name]
+        assert view is not None
+        angles = view.angles(view.coordinates(mean @ view.axes))
+        for column, angle_deg in zip(names, angles, strict=True):
+            if angle_deg is not None:
+                columns[column] = np.where(shift.any(axis=1), angle_deg, getattr(strongest, column))
+    power = np.array([np.bincount(group, np.abs(row) ** 2) for row in truth.gain])
+    gain = np.sqrt(power) * np.exp(1j * np.angle(strongest.gain))
+    return replace(strongest, gain=gain, **columns)
