@@ -143,7 +143,7 @@ class Directions:
         """
         if not self.view.sees_elevation:  # The same as below, in a tenth of the time.
             reach = np.sqrt(np.abs(covariance[:, 0, 0]))
-            low, high = np.arcsin((rows + [-reach, reach]).clip(-1, 1))
+            low, high = np.arcsin((rows + np.outer([-1, 1], reach)).clip(-1, 1))
             return {self._parameters[0].std: np.degrees(high - low) / 2}
         variances, axes = np.linalg.eigh(covariance)
         middle = np.array(angles_of(self.view.direction(rows)))
