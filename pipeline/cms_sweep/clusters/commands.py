@@ -10,6 +10,7 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from cms_sweep.clusters.slurm_words import is_final_refusal
 from cms_sweep.console import RunError
 
 TIMEOUT_S = 150.0
@@ -29,13 +30,6 @@ ENDED = frozenset(
         "TIMEOUT",
     }
 )
-_QUEUE_LIMIT = re.compile(r"(Max|Grp)SubmitJob")
-_PASSING_FAULT = re.compile(
-    "unable to contact|timed out|temporarily|try again|connection (refused|reset|failure)|"
-    "zero bytes|standby mode|unexpected (message|missing socket)|communication.* failure",
-    re.IGNORECASE,
-)
-_NEVER_STARTS = re.compile(r"PartitionTimeLimit|Max\w+PerJob|QOSMin|DependencyNeverSatisfied")
 # These would narrow a listing, or turn a job into something that we cannot follow.
 _IGNORED_PREFIXES = "SQUEUE_", "SCANCEL_"
 _IGNORED_VARIABLES = "SBATCH_ARRAY_INX", "SBATCH_WAIT", "SBATCH_ERROR", "SLURM_CLUSTERS"
@@ -45,32 +39,27 @@ _MEMORY_VARIABLES = "SBATCH_MEM_PER_NODE", "SBATCH_MEM_PER_CPU", "SBATCH_MEM_PER
 class SlurmError(RunError):
     """A command failed. The message is SLURM's."""
 
-    @property
-    def is_queue_limit(self) -> bool:
-        """Whether the user has as many jobs in the queue as the site allows."""
-        return bool(_QUEUE_LIMIT.search(str(self)))
-
-    @property
-    def is_passing(self) -> bool:
-        """Whether the same command may well work later."""
-        return self.is_queue_limit or bool(_PASSING_FAULT.search(str(self)))
-
 
 class QueuedJob(NamedTuple):
     """A line of squeue."""
 
     state: str
     reason: str
+    partition: str
+    qos: str
     name: str
 
+    @property
+    def waits_for(self) -> str | None:
+        """Why it does not run: its reason, or a state such as SUSPENDED. `None` if it does."""
+        if self.state == "RUNNING" or self.state in ENDED:
+            return None
+        return self.reason if self.state == "PENDING" else self.state
 
-def require_startable(reasons: Collection[str]) -> None:
-    """End the run if all of these reasons for waiting are ones that never pass."""
-    if reasons and all(map(_NEVER_STARTS.search, reasons)):
-        raise RunError(
-            f"SLURM will never start the jobs ({', '.join(sorted(reasons))}): check "
-            "cluster.time_limit, cluster.cores, cluster.memory and cluster.directives"
-        )
+    @property
+    def has_alternatives(self) -> bool:
+        """Whether it may run in one of several partitions or QOS. Some sites add such lists."""
+        return "," in self.partition + self.qos
 
 
 def job_name(folder: Path) -> str:
@@ -99,9 +88,18 @@ class Slurm(NamedTuple):
 
     def jobs(self) -> dict[str, QueuedJob]:
         """The user's jobs by id, also on hidden partitions, and those that have just ended."""
-        words = ["--all", "--noheader", "--states=all", _user(), "--format=%i|%T|%r|%j"]
-        rows = [line.strip().split("|", 3) for line in self._run("squeue", words).splitlines()]
-        return {row[0]: QueuedJob(*row[1:]) for row in rows if len(row) == 4}
+        words = ["--all", "--noheader", "--states=all", _user(), "--format=%i|%T|%r|%P|%q|%j"]
+        rows = [line.strip().split("|", 5) for line in self._run("squeue", words).splitlines()]
+        return {row[0]: QueuedJob(*row[1:]) for row in rows if len(row) == 6}
+
+    def most_array_tasks(self) -> int | None:
+        """The site's limit on the tasks of one array, or `None` if it does not tell."""
+        try:
+            config = self._run("scontrol", ["show", "config"])
+        except SlurmError:
+            return None
+        limits = re.findall(r"(?:MaxArraySize|max_array_tasks) *= *(\d+)", config)
+        return min(map(int, limits), default=None)
 
     def cancel(self, ids: Collection[str]) -> None:
         """Cancel jobs by id. Those that have ended are no error."""
@@ -118,7 +116,7 @@ class Slurm(NamedTuple):
                 self._run("scancel", words)
                 return
             except SlurmError as error:
-                if not error.is_passing:
+                if is_final_refusal(str(error)):
                     raise
                 time.sleep(pause_s)
         self._run("scancel", words)

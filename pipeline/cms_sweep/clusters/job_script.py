@@ -33,6 +33,19 @@ def job_sizes(settings: SlurmSettings) -> list[int]:
     return [min(settings.cores, settings.workers - start) for start in starts]
 
 
+def idle_cpus_warning(cpus: int, cores: int) -> str | None:
+    """What to say if a job got more CPUs than it has workers, as on a partition of whole nodes.
+
+    They are left idle, because the job's memory was chosen for `cores` workers.
+    """
+    if cpus <= cores + 1:  # With two threads to a core, SLURM rounds up by one.
+        return None
+    return (
+        f"warning: SLURM gave {cpus} CPUs to a job of cluster.cores={cores}, and bills them all. "
+        f"Use them with cluster.cores={cpus} and memory for as many, or choose a shared partition"
+    )
+
+
 def sbatch_options(
     settings: SlurmSettings, *, name: str, cores: int, folder: Path, log: str = "%j.log"
 ) -> list[str]:

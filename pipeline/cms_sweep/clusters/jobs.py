@@ -7,15 +7,22 @@ thus bounded by the work that gets done.
 
 import asyncio
 import time
-from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from cms_sweep.clusters.commands import ENDED, QueuedJob, SlurmError, job_name, require_startable
-from cms_sweep.clusters.job_script import LOGS, PRIVATE, job_sizes, slurm_of, worker_job
+from cms_sweep.clusters.commands import ENDED, QueuedJob, SlurmError, job_name
+from cms_sweep.clusters.job_script import (
+    LOGS,
+    PRIVATE,
+    idle_cpus_warning,
+    job_sizes,
+    slurm_of,
+    worker_job,
+)
 from cms_sweep.clusters.retrying import Retries, pause_s
 from cms_sweep.clusters.scheduler import OwnScheduler
+from cms_sweep.clusters.waiting import WaitingJobs
 from cms_sweep.config.clusters import SlurmSettings
 from cms_sweep.console import RunError, say
 
@@ -64,7 +71,7 @@ class Jobs:
         self._round: asyncio.Future[None] | None = None
         self._n_workers = self._first_failures = 0
         self._has_submitted = self._had_workers = self._has_warned = self._stopping = False
-        self._waiting = ""
+        self._waiting, self._last_told = WaitingJobs(), ""
 
     async def tend(self) -> int:
         """Start a round of upkeep if one is due, and return the number of workers."""
@@ -132,7 +139,7 @@ class Jobs:
     async def _review(self, queue: dict[str, QueuedJob]) -> None:
         """Free the slots of jobs that have ended or gone silent, and say which still wait."""
         unwanted = self._adopt_strays(queue)
-        reasons: Counter[str] = Counter()
+        live: list[QueuedJob] = []
         for slot in list(self._slots):
             if slot.job_id is None:
                 continue
@@ -145,10 +152,10 @@ class Jobs:
             elif self._is_silent(slot, job):
                 unwanted.append(slot.job_id)
                 self._write_off(slot, "no word from it")
-            elif job.state == "PENDING":
-                reasons[job.reason] += 1
+            else:
+                live.append(job)
         await self._cancel(unwanted)
-        self._tell_of_waiting(reasons)
+        self._tell_of_waiting(live)
 
     def _adopt_strays(self, queue: dict[str, QueuedJob]) -> list[str]:
         """Give slots to our jobs whose ids sbatch did not tell us. Return those left over."""
@@ -214,25 +221,23 @@ class Jobs:
             message += "\n".join([f". The end of {log}:", *tail])
         return message
 
-    def _tell_of_waiting(self, reasons: Counter[str]) -> None:
-        causes = ", ".join(sorted(reasons))
-        if not self._n_workers:
-            require_startable(reasons)
-        waiting = f"waiting in the SLURM queue: {reasons.total()} of {len(self._slots)} jobs"
-        waiting += f" ({causes})"
-        if reasons and waiting != self._waiting:
-            say(waiting)
-        self._waiting = waiting
+    def _tell_of_waiting(self, live: list[QueuedJob]) -> None:
+        # A job that is not listed yet, or one that worked and is to be replaced, may be healthy.
+        slots = [slot for slot in self._slots if slot.job_id or self._had_workers]
+        self._waiting.require_startable(live if len(live) == len(slots) else [])
+        reasons = [job.waits_for for job in live if job.waits_for]
+        message = f"waiting in the SLURM queue: {len(reasons)} of {len(self._slots)} jobs"
+        message += f" ({', '.join(sorted(set(reasons)))})"
+        if reasons and message != self._last_told:
+            say(message)
+        self._last_told = message
+        self._waiting.warn(live)
 
     def _warn_of_idle_cpus(self) -> None:
-        cpus, cores = self._own.watch.most_cpus, self._settings.cores
-        # With two threads to a core, SLURM rounds up by one.
-        if cpus > cores + 1 and not self._has_warned:
+        warning = idle_cpus_warning(self._own.watch.most_cpus, self._settings.cores)
+        if warning and not self._has_warned:
             self._has_warned = True
-            say(
-                f"warning: SLURM gave {cpus} CPUs to a job of cluster.cores={cores}, and bills "
-                f"them all. Use them with cluster.cores={cpus}, or choose a shared partition"
-            )
+            say(warning)
 
     def _count_results(self) -> int:
         prefixes = self._own.scheduler.task_prefixes.values()

@@ -1,8 +1,9 @@
-"""How long a fault of SLURM's is waited out."""
+"""When a SLURM command that failed is tried again, and for how long."""
 
 import time
 
 from cms_sweep.clusters.commands import SlurmError
+from cms_sweep.clusters.slurm_words import is_final_refusal, is_queue_limit
 from cms_sweep.console import RunError, say
 
 PAUSES_S = (2.0, 300.0)
@@ -19,7 +20,7 @@ class Retries:
     """Counts the failures of one command.
 
     Args:
-        fault_s: How long a passing fault may last.
+        fault_s: How long a fault may last, unless it is known to be a final refusal.
         limit_s: How long a queue limit may last.
     """
 
@@ -45,12 +46,13 @@ class Retries:
         if self._failures == 0 or not is_vital:
             self._since = now
         self._failures += 1
-        if is_vital and not error.is_passing:
+        if is_vital and is_final_refusal(str(error)):
             raise RunError(f"SLURM refused: {error}") from None
-        if now - self._since > (self._limit_s if error.is_queue_limit else self._fault_s):
+        is_limit = is_queue_limit(str(error))
+        if now - self._since > (self._limit_s if is_limit else self._fault_s):
             minutes = (now - self._since) / 60
             raise RunError(f"SLURM has refused for {minutes:.0f} minutes: {error}") from None
         pause = pause_s(self._failures)
-        cause = "the queue limit is reached" if error.is_queue_limit else "SLURM failed"
+        cause = "the queue limit is reached" if is_limit else "SLURM failed"
         say(f"warning: {cause} ({error}). Trying again in {pause:.0f} s")
         return pause

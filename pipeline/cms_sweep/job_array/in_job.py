@@ -9,12 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from admm_cms.model.errors import require
+from cms_sweep.clusters.job_script import idle_cpus_warning
 from cms_sweep.config.clusters import LocalSettings
 from cms_sweep.config.plan import Plan, make_plan
 from cms_sweep.config.tree import with_changes
-from cms_sweep.console import RunError
+from cms_sweep.console import RunError, say
 from cms_sweep.execution.missing import missing_cells
 from cms_sweep.job_array.shares import Submission, absorb_shares, share_folder
+from cms_sweep.job_array.submitting import array_settings, task_cores
 from cms_sweep.store.copying import rebuild
 from cms_sweep.store.lock import locked
 from cms_sweep.store.prepare import finish
@@ -38,9 +40,10 @@ def run_share(folder: Path, task: int) -> int:
             name in plan.methods and sorted(codes_of(plan, name)) == codes,
             f"the code of {name} has changed since the array was submitted: submit it again",
         )
-    # A partition of whole nodes gives more CPUs than were asked for, and bills them.
-    cpus = os.environ.get("SLURM_CPUS_ON_NODE")
-    local = LocalSettings(workers=int(cpus) if cpus else None, host="127.0.0.1", tls=True)
+    cores = task_cores(array_settings(plan))
+    if warning := idle_cpus_warning(int(os.environ.get("SLURM_CPUS_ON_NODE") or cores), cores):
+        say(warning)
+    local = LocalSettings(workers=cores, host="127.0.0.1", tls=True)
     share = share_folder(folder, first_trial, trials)
     with locked(share):
         if not (share / NAME).exists():

@@ -1,9 +1,11 @@
 """Queue an array for the cells that a folder lacks, and the job that merges its shares."""
 
+import math
 import shutil
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
@@ -12,9 +14,10 @@ import numpy as np
 
 from admm_cms import InputError
 from admm_cms.model.errors import require
-from cms_sweep.clusters.commands import ENDED, Slurm, SlurmError, job_name, require_startable
+from cms_sweep.clusters.commands import ENDED, Slurm, SlurmError, job_name
 from cms_sweep.clusters.job_script import LOGS, job_sizes, sbatch_options, show, slurm_of
 from cms_sweep.clusters.retrying import Retries
+from cms_sweep.clusters.waiting import WaitingJobs, is_stuck
 from cms_sweep.config.clusters import SlurmSettings
 from cms_sweep.config.compose import CONF
 from cms_sweep.config.plan import Plan
@@ -34,7 +37,10 @@ T = TypeVar("T")
 SCRIPT = CONF.parent / "slurm" / "array.sbatch"
 RETRY_S = 600.0
 """How long a fault or a queue limit is waited out. This must be no long process on a login node."""
-REASON_POLLS = 10
+REASON_POLLS, POLL_S = 10, 2.0
+"""How often squeue is asked why a new array waits, and the pause between."""
+UNDECIDED = "None", "PartitionConfig"
+"""The reasons of a job that SLURM has not yet tried to schedule."""
 
 
 def array_settings(plan: Plan) -> SlurmSettings:
@@ -47,6 +53,11 @@ def array_settings(plan: Plan) -> SlurmSettings:
         "set it to null, or use `admm-cms run cluster=slurm`",
     )
     return plan.cluster
+
+
+def task_cores(settings: SlurmSettings) -> int:
+    """The CPUs that each task asks for, and the workers that it starts."""
+    return min(settings.cores, settings.workers)
 
 
 def array_script(plan: Plan, folder: Path) -> str:
@@ -120,8 +131,7 @@ def _write_orders(plan: Plan, folder: Path, runs: list[tuple[int, int]]) -> int:
 
 
 def _task_options(settings: SlurmSettings, folder: Path, n_tasks: int) -> list[str]:
-    cores = min(settings.cores, settings.workers)
-    name = _names(folder)[0]
+    name, cores = _names(folder)[0], task_cores(settings)
     options = sbatch_options(settings, name=name, cores=cores, folder=folder, log="%A_%a.log")
     return [*options, f"--array=0-{n_tasks - 1}"]
 
@@ -130,17 +140,21 @@ def _queue(settings: SlurmSettings, folder: Path, n_tasks: int) -> tuple[str, st
     """Queue both jobs, or neither."""
     slurm, (array_name, merge_name) = slurm_of(settings), _names(folder)
     arguments = settings.python or sys.executable, str(folder)
+    array_id = merge_id = None
     try:
         options = _task_options(settings, folder, n_tasks)
-        array_id = _submit_once(slurm, array_name, options, "--in-task", *arguments)
+        with _explaining_the_array_limit(slurm, settings, n_tasks):
+            array_id = _submit_once(slurm, array_name, options, "--in-task", *arguments)
         options = sbatch_options(
             settings, name=merge_name, cores=1, folder=folder, log="merge-%j.log"
         )
         options.append(f"--dependency=afterany:{array_id}")
         merge_id = _submit_once(slurm, merge_name, options, "--in-merge", *arguments)
-        _require_startable(slurm, array_name)
+        _require_startable(slurm, array_id, merge_id)
         return array_id, merge_id
     except BaseException:
+        with suppress(SlurmError):  # By id as well, in case the site renames jobs.
+            slurm.cancel([job_id for job_id in (merge_id, array_id) if job_id])
         for name in merge_name, array_name:
             try:
                 slurm.cancel_named(name)
@@ -149,16 +163,52 @@ def _queue(settings: SlurmSettings, folder: Path, n_tasks: int) -> tuple[str, st
         raise
 
 
-def _require_startable(slurm: Slurm, name: str) -> None:
-    """SLURM first says PartitionConfig, and whether that will pass when it next schedules."""
+@contextmanager
+def _explaining_the_array_limit(
+    slurm: Slurm, settings: SlurmSettings, n_tasks: int
+) -> Iterator[None]:
+    """SLURM refuses too many tasks without naming its limit."""
+    try:
+        yield
+    except RunError as error:
+        if "job array" not in str(error).lower():
+            raise
+        most = slurm.most_array_tasks()
+        if most is None:
+            advice = (
+                f"{n_tasks} tasks may be more than the site's MaxArraySize: raise cluster.cores, "
+                "or lower cluster.workers"
+            )
+        elif most == 0:
+            advice = "This site allows no arrays (MaxArraySize=0): use `admm-cms run cluster=slurm`"
+        elif n_tasks > most:
+            advice = (
+                f"The array has {n_tasks} tasks, and this site allows {most} (MaxArraySize or "
+                f"max_array_tasks): set cluster.cores={math.ceil(settings.workers / most)}, or "
+                f"cluster.workers={most * settings.cores}"
+            )
+        else:
+            raise
+        raise RunError(f"{error}. {advice}") from None
+
+
+def _require_startable(slurm: Slurm, array_id: str, merge_id: str) -> None:
+    """Watch the new jobs until SLURM has decided on them, since nobody watches them later."""
+    waiting = WaitingJobs()
     for _ in range(REASON_POLLS):
-        jobs = _with_retries(slurm.jobs).values()
-        reasons = {job.reason for job in jobs if job.name == name and job.state not in ENDED}
-        if "PartitionConfig" not in reasons:
-            require_startable(reasons)
+        try:
+            jobs = slurm.jobs()
+        except SlurmError as error:  # That is no reason to take healthy jobs back.
+            say(f"warning: squeue failed ({error}): check with `squeue --me` that the jobs start")
             return
-        time.sleep(2)
-    say("warning: the jobs do not fit their partition now (PartitionConfig): watch them in squeue")
+        tasks = [job for job_id, job in jobs.items() if job_id.partition("_")[0] == array_id]
+        waiting.require_startable(tasks)
+        if not all(job.waits_for in UNDECIDED or is_stuck(job) for job in tasks):
+            break
+        time.sleep(POLL_S)
+    else:
+        say("SLURM has not decided on the jobs yet: check with `squeue --me` that they start")
+    waiting.warn([*tasks, jobs[merge_id]] if merge_id in jobs else tasks)
 
 
 def _submit_once(slurm: Slurm, name: str, options: list[str], *arguments: str) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from slurm_site import jobs
 
+from cms_sweep.job_array import in_job
 from cms_sweep.job_array.shares import split_trials
 from harness import ROOT, SMALL, assert_same, count_done, load, output_of, standin, wait_for
 
@@ -83,6 +84,7 @@ def test_the_script_extends_a_local_run_with_the_config_as_submitted(
     config.write_text("# @package _global_\nseed: 5\n")
     sweep = "sweep.trials=3", "sweep.over.threshold=[0.3,0.4]"
     options = "cluster.workers=1", "cluster.directives=['--hold']", f"output={out}"
+    options += ("cluster.partition=whole",)
     own = "--config-dir", tmp_path / "conf", "experiment=mine"
     said = output_of("bash", ROOT / "slurm" / "array.sbatch", *own, *SMALL[2:], *sweep, *options)
     assert "8 cells in 1 tasks" in said
@@ -92,6 +94,8 @@ def test_the_script_extends_a_local_run_with_the_config_as_submitted(
     state, log = merged(out)
     assert state == "COMPLETED", log
     assert_same(load(out), clean(*sweep, "seed=5"))
+    (task_log,) = (out / "slurm-logs").glob("*_0.log")
+    assert "SLURM gave 8 CPUs to a job of cluster.cores=1" in task_log.read_text()
 
 
 @pytest.mark.slow
@@ -130,9 +134,52 @@ def test_shares_hold_every_missing_cell_once_and_are_even():
 
 
 @pytest.mark.slow
-def test_an_array_that_can_never_start_is_taken_back(submit, out):
+def test_an_array_that_can_never_start_is_taken_back(submit, out, monkeypatch):
+    monkeypatch.setattr("cms_sweep.clusters.waiting.STUCK_S", 1.0)
     assert "PartitionTimeLimit" in submit("cluster.partition=brief", status=1).err
     assert not jobs(out, suffix="-array") + jobs(out, suffix="-merge")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("partition", "reason", "status"),
+    [
+        ("debug,brief", "PartitionTimeLimit", 0),
+        ("debug", "MoonNotFull", 0),
+        ("debug", "QOSMaxMemoryPerNode", 1),
+    ],
+)
+def test_an_array_is_taken_back_only_if_it_is_surely_stuck(
+    submit, wrap, out, monkeypatch, partition, reason, status
+):
+    monkeypatch.setattr("cms_sweep.clusters.waiting.STUCK_S", 0.3)
+    monkeypatch.setattr("cms_sweep.job_array.submitting.POLL_S", 0.2)
+    # At first, SLURM has not looked at the jobs.
+    shown = f"if ((call < 9)); then reason=None; else reason={reason}; fi"
+    wrap("squeue", shown + '; real "$@" | sed s/JobHeldUser/$reason/')
+    options = f"cluster.partition={partition}", "cluster.directives=['--hold']"
+    assert reason in submit(*options, status=status).err
+    assert bool(jobs(out, suffix="-array")) == (status == 0)
+
+
+@pytest.mark.slow
+def test_too_many_tasks_are_refused_with_the_limit_and_a_way_out(submit):
+    sweep = "sweep.trials=1002", "cluster.workers=1002", "cluster.directives=['--hold']"
+    said = submit(*sweep, status=1).err
+    assert "1002 tasks, and this site allows 1001 (MaxArraySize" in said
+    assert "cluster.cores=2, or cluster.workers=1001" in said
+    assert "1001 tasks" in submit(*sweep, "cluster.workers=1001").out
+
+
+@pytest.mark.slow
+def test_a_task_on_a_whole_node_starts_only_the_workers_that_it_was_sized_for(
+    submit, out, monkeypatch, capsys
+):
+    submit("cluster.workers=4", "cluster.cores=2", "cluster.directives=['--hold']")
+    monkeypatch.setenv("SLURM_CPUS_ON_NODE", "6")
+    monkeypatch.setattr(in_job, "compute", lambda plan, _: plan.cluster.workers)
+    assert in_job.run_share(out, 0) == 2
+    assert "SLURM gave 6 CPUs to a job of cluster.cores=2" in capsys.readouterr().err
 
 
 def test_parts_that_no_job_merged_are_noted_and_then_used(run, cli, clean, out):

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import shutil
 import time
 
 import pytest
@@ -33,6 +34,7 @@ def tend(out, monkeypatch, capsys):
     """
     monkeypatch.setattr("cms_sweep.clusters.jobs.POLL_S", (0.1, 0.3))
     monkeypatch.setattr("cms_sweep.clusters.retrying.PAUSES_S", (0.1, 1.0))
+    monkeypatch.setattr("cms_sweep.clusters.waiting.STUCK_S", 1.0)
     defaults = OmegaConf.to_container(OmegaConf.load(ROOT / "conf" / "cluster" / "slurm.yaml"))
     del defaults["kind"]
     defaults |= {"workers": 2, "host": "127.0.0.1", "directives": ["--hold"]}
@@ -168,9 +170,71 @@ def test_a_passing_fault_that_never_passes_ends_the_run(tend, wrap, monkeypatch)
         tend()
 
 
-def test_jobs_that_can_never_start_end_the_run(tend):
-    with pytest.raises(RunError, match="PartitionTimeLimit"):
-        tend(partition="brief", directives=[])
+@pytest.mark.parametrize(
+    ("directive", "message"),
+    [
+        ("--no-such-option", "unrecognized option"),
+        ("--mem=1000G", "Memory specification"),
+        ("--mem=lots", "Invalid --mem"),
+        ("--constraint=none", "Invalid feature"),
+        ("--gres=gpu:1", "Invalid generic resource"),
+        ("--reservation=none", "reservation is invalid"),
+    ],
+)
+def test_a_mistaken_directive_is_not_tried_again(tend, directive, message):
+    with pytest.raises(RunError, match=f"SLURM refused.*{message}"):
+        tend(lambda said: "Trying again" in said, directives=[directive])
+
+
+@pytest.mark.parametrize(
+    ("partition", "message"),
+    [
+        ("brief", "PartitionTimeLimit.*cluster.time_limit"),
+        ("small", "MaxMemPerLimit.*cluster.memory"),
+        ("guests", "use this partition.*cluster.account"),
+    ],
+)
+def test_jobs_that_can_never_start_end_the_run(tend, partition, message):
+    with pytest.raises(RunError, match=f"never start.*{message}"):
+        tend(partition=partition, memory="1GB", directives=[])
+
+
+def test_jobs_whose_other_partition_is_down_start_when_it_is_back(tend, wrap, out):
+    real_squeue, squeue = shutil.which("squeue"), wrap("squeue")
+
+    def has_started(said):
+        if "PartitionTimeLimit" in said and len(squeue()) > 15:
+            output_of("scontrol", "update", "PartitionName=closed", "State=UP")
+        return "RUNNING" in output_of(
+            real_squeue, "--noheader", "--partition=closed", "--format=%T"
+        )
+
+    try:
+        tend(has_started, partition="closed,brief", directives=[], setup="sleep 600")
+    finally:
+        output_of("scontrol", "update", "PartitionName=closed", "State=DOWN")
+    assert len(jobs(out, states="all")) == 2
+
+
+def test_jobs_that_fit_one_partition_of_the_sites_list_stay(tend, wrap, out):
+    """SLURM shows the reason of each partition in turn. The wrapper holds on to the worst."""
+    wrap("sbatch", 'real "${@/#--partition=*/--partition=debug,brief}"')
+    squeue = wrap("squeue", 'real "$@" | sed s/JobHeldUser/PartitionTimeLimit/')
+    said = tend(lambda said: len(squeue()) > 15 and said, partition="debug")
+    assert said.count("(PartitionTimeLimit, in debug,brief). They stay") == 1
+    assert len(jobs(out, states="all")) == 2
+
+
+def test_a_reason_that_is_on_no_list_is_told_and_waited_out(tend, wrap):
+    squeue = wrap("squeue")
+    said = tend(lambda said: len(squeue()) > 15 and said, partition="closed", directives=[])
+    assert said.count("may not pass by itself (PartitionDown)") == 1
+
+
+def test_a_failure_that_is_on_no_list_is_told_and_tried_again(tend, wrap):
+    for command in "sbatch", "squeue", "scancel":
+        wrap(command, 'if ((call == 1)); then echo "The moon is new" >&2; exit 1; fi; real "$@"')
+    assert tend(both_wait).count("The moon is new") == 2
 
 
 def test_an_epilog_does_not_hide_failures(tend, wrap):
