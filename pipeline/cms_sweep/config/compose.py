@@ -13,7 +13,7 @@ import hydra
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra._internal.sources_registry import SourcesRegistry
-from hydra._internal.utils import create_config_search_path, get_args_parser
+from hydra._internal.utils import create_config_search_path
 from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -26,6 +26,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from admm_cms import InputError
 from admm_cms.model.errors import require
+from cms_sweep.config.hydra_flags import help_as_text, parse_flags
 from cms_sweep.config.job import GROUPS, Job, register_resolvers
 from cms_sweep.config.messages import explain
 from cms_sweep.config.overrides import for_hydra, key_of
@@ -49,7 +50,7 @@ def jobs(arguments: Sequence[str]) -> list[Job]:
 
     There are none where a flag such as --help or --cfg has printed its answer.
     """
-    flags = _parse_flags(arguments)
+    flags = parse_flags(arguments)
     with _hydra_set_up():
         overrides = for_hydra(flags.overrides, flags.multirun)
         asks = flags.help or flags.hydra_help or flags.cfg or flags.info or flags.shell_completion
@@ -236,17 +237,6 @@ def _frozen(value: Any, node: Any) -> Any:
     return value
 
 
-def _parse_flags(arguments: Sequence[str]) -> argparse.Namespace:
-    parser = get_args_parser()
-    parser.prog = "admm-cms run"
-    for argument in arguments:
-        flag = argument.partition("=")[0]
-        if flag.startswith("--"):  # Hydra would answer `--KEY VALUE` with its own usage.
-            known = flag in parser.format_usage()
-            require(known, f"unknown option {flag}: a setting is written as {flag[2:]}=VALUE")
-    return parser.parse_intermixed_args(arguments)
-
-
 @contextmanager
 def _hydra_set_up() -> Iterator[None]:
     """Hydra with our reader of files and short errors. A caller's own Hydra is left as it was."""
@@ -276,6 +266,7 @@ def _let_hydra_answer(arguments: list[str]) -> None:
     before, sys.argv = sys.argv, ["admm-cms run", *arguments]
     os.environ["HYDRA_FULL_ERROR"] = "1"
     try:
-        application()
+        with help_as_text():
+            application()
     finally:
         sys.argv = before
