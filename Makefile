@@ -1,12 +1,11 @@
 # Each target sets up what it needs in .venv. `make run ARGS="sweep.trials=5"` passes overrides.
-PYTHON ?= python3
+# PYTHON=python3.13 chooses the Python of a new .venv.
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist worksteal
-# pip compiles a wheel's files, but not those of an editable install.
-COMPILE := $(BIN)/python -m compileall -q solver pipeline
 NOTEBOOKS ?= $(wildcard notebooks/*.ipynb)
 
 .PHONY: run test test-all lint notebooks install
+.NOTPARALLEL:
 
 run: install
 	$(BIN)/admm-cms run $(ARGS)
@@ -31,15 +30,10 @@ lint: .venv/installed-dev
 notebooks: .venv/installed-dev
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/jupyter-execute $(ARGS) $(NOTEBOOKS)
 
-$(BIN)/pip:
-	$(PYTHON) -m venv .venv
-
-.venv/installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
-	$(COMPILE)
+.venv/installed: pyproject.toml
+	sh scripts/install . $(PYTHON)
 	touch $@
 
-.venv/installed-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[$*]"
-	$(COMPILE)
-	touch $@ .venv/installed
+.venv/installed-%: pyproject.toml
+	sh scripts/install ".[$*]" $(PYTHON)
+	touch $@ .venv/installed $(if $(filter dev,$*),.venv/installed-test)
