@@ -11,7 +11,9 @@ from admm_cms.model.arrays import Array
 from admm_cms.model.errors import require
 from cms_sweep.analysis.source import Block, Source, rows_of
 from cms_sweep.store import format_2
+from cms_sweep.store.layout import Point
 from cms_sweep.store.manifest import Manifest
+from cms_sweep.store.scored_with import scored_with
 from cms_sweep.store.variables import Cells
 
 _WANTED = "pass the dataset of cms_sweep.load or cms_sweep.run, after any .sel or .isel"
@@ -64,9 +66,10 @@ class DatasetSource(Source):
                 part = self._ds.isel(where, missing_dims="ignore")
                 if part.status.fillna(0).any():
                     positions = np.arange(self.n_trials)[trials]
-                    yield Block(point, positions, self._numbers[trials], self._cells(part, trials))
+                    cells = self._cells(part, point, trials)
+                    yield Block(point, positions, self._numbers[trials], cells)
 
-    def _cells(self, part: xr.Dataset, trials: slice) -> Cells:
+    def _cells(self, part: xr.Dataset, point: Point, trials: slice) -> Cells:
         """Plain arrays, with the dimensions that a selection dropped or moved put back."""
         layout = self.manifest.layout
         cells = layout.blank(len(self.rows), self._numbers[trials].size)
@@ -81,6 +84,8 @@ class DatasetSource(Source):
             cells[key] = array.variable.set_dims(dims).values
         if self.manifest.version == 2 and layout.optional:
             cells |= format_2.derived_variables(cells)
+        stated = scored_with(self.manifest, self.in_sweep(point), cells["status"], self.rows)
+        cells |= {key: values for key, values in stated.items() if key not in self._keys.values()}
         return cells
 
 

@@ -1,7 +1,7 @@
 """Score stored peaks again, at another threshold or tolerance, without solving."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from numbers import Real
 from types import SimpleNamespace
@@ -20,7 +20,7 @@ from admm_cms.model.estimate import PER_PATH
 from admm_cms.model.parameters import OPTIONAL, PARAMETERS, Parameter
 from cms_sweep.analysis.peak_hits import THRESHOLDS, crowded_trials, parameters_in, peak_hits
 from cms_sweep.config.schema import parse
-from cms_sweep.store.variables import DONE, Cells, record
+from cms_sweep.store.variables import DONE, SCORED_THRESHOLD, Cells, record, scored_tolerance
 
 GOSPA = tuple(set_distance.QUANTITIES)
 _Packed = tuple[tuple[str, ...], bytes]
@@ -60,9 +60,8 @@ class Rescorer:
 
     Args:
         cells: The block.
-        criteria: What is to change.
-        stored: The tolerance that the cells were scored with.
-        thresholds: The one that each method ran with, or NaN for a method that takes none.
+        threshold: The new one, if it is to change.
+        tolerance: The tolerance that is to hold.
 
     Attributes:
         tolerance: The tolerance that now holds.
@@ -71,21 +70,22 @@ class Rescorer:
         opaque: Cells of a method that takes a threshold, but kept no peaks below it.
     """
 
-    def __init__(
-        self, cells: Cells, criteria: Criteria, stored: Tolerance, thresholds: Array
-    ) -> None:
-        self._cells, self._threshold, self._thresholds = cells, criteria.threshold, thresholds
-        self.tolerance = replace(stored, **criteria.tolerance)
-        self._parameters = parameters_in(cells)
+    def __init__(self, cells: Cells, threshold: float | None, tolerance: Tolerance) -> None:
+        self._cells, self._threshold, self._thresholds = cells, threshold, cells[SCORED_THRESHOLD]
+        self.tolerance, self._parameters = tolerance, parameters_in(cells)
+        self._done = cells["status"] == DONE
         self._same_tolerance = all(
-            getattr(self.tolerance, p.name) == getattr(stored, p.name) for p in self._parameters
+            np.all(
+                np.nan_to_num(cells[scored_tolerance(p)][self._done])
+                == (getattr(tolerance, p.name) or 0)
+            )
+            for p in self._parameters
         )
         self._peak_columns = [n for n in PER_PATH if f"peak_{n}" in cells and n != "strength"]
-        self._done = cells["status"] == DONE
         self._n_stored = (~np.isnan(cells["peak_strength"])).sum(axis=-1)
         self.n_targets = (~np.isnan(cells["true_delay_ns"])).sum(axis=-1)
         self.adjustable = self._done & ~np.isnan(cells["peak_floor"])
-        self.opaque = self._done & ~self.adjustable & ~np.isnan(thresholds)[:, None]
+        self.opaque = self._done & ~self.adjustable & ~np.isnan(self._thresholds)
 
     def lacking(self) -> list[tuple[int, Parameter]]:
         """The methods whose peaks lack a parameter that paths are to be matched on."""
@@ -135,7 +135,7 @@ class Rescorer:
         too_many = count > self._n_stored
         if threshold is None:
             return count, too_many, np.zeros_like(too_many), np.zeros_like(too_many)
-        moved = (self._thresholds != threshold)[:, None]
+        moved = self._thresholds != threshold
         redo = self.adjustable & moved
         above = (cells["peak_strength"] > threshold).sum(axis=-1)
         beyond = cells["peak_floor"] > threshold

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from admm_cms import InputError, Tolerance
-from admm_cms.model.arrays import Array
+from admm_cms import Tolerance
 from admm_cms.model.parameters import DELAY
 from cms_sweep.analysis.crossings import at_best_threshold, crossings
 from cms_sweep.analysis.failures import Failure, Failures
 from cms_sweep.analysis.measures import ErrorKind, Measure, averaged, error_kinds, measures_of
 from cms_sweep.analysis.notes import FLAGS, notes_on, on_coarse_grid
-from cms_sweep.analysis.rescoring import Criteria, Rescorer
+from cms_sweep.analysis.rescoring import Criteria
+from cms_sweep.analysis.scored import Scored
 from cms_sweep.analysis.settings import Setting, driven_settings
 from cms_sweep.analysis.source import Block, Source
 from cms_sweep.analysis.statistics import Columns, Statistics, statistics
@@ -120,12 +120,13 @@ def summarise(source: Source, criteria: Criteria) -> Summary:
             Tally(count, source.n_trials, blank.kinds, blank.metrics),
             all_methods_at(point),
         )
+        scored = Scored(source, point, criteria)
         for block in blocks:
-            tally.add(block, _rescorer(source, block, criteria))
+            tally.add(block, scored.rescorer(block))
             failures.add(block)
             for row, seen in enumerate(codes.values()):
                 seen.update(block.cells["code"][row, block.cells["status"][row] == DONE].tolist())
-        result = _statistics(source, point, tally, criteria)
+        result = _statistics(source, tally, scored)
         for into, columns in (points, result.own), (differences, result.pairs):
             for name, value in columns.items():
                 into[name][(..., *point)] = value
@@ -161,33 +162,13 @@ def _without_trials(source: Source, criteria: Criteria) -> tuple[Tally, Statisti
     layout, origin = source.manifest.layout, (0,) * len(source.dims)
     block = Block(origin, np.arange(1), np.arange(1), layout.blank(len(source.methods), 1))
     tally = Tally(len(source.methods), 1, error_kinds(layout), list(averaged(layout)))
-    tally.add(block, _rescorer(source, block, criteria))
-    result = _statistics(source, origin, tally, criteria)
+    scored = Scored(source, origin, criteria)
+    tally.add(block, scored.rescorer(block))
+    result = _statistics(source, tally, scored)
     for name in "threshold", *(f"tolerance_{k.shown.name}" for k in tally.kinds if k.has_bound):
         result.own[name] = np.full(len(source.methods), np.nan)
     return tally, result
 
 
-def _rescorer(source: Source, block: Block, criteria: Criteria) -> Rescorer:
-    point = source.in_sweep(block.point)
-    thresholds = source.manifest.thresholds(point)[source.rows]
-    rescorer = Rescorer(block.cells, criteria, source.manifest.tolerance_at(point), thresholds)
-    for row, parameter in rescorer.lacking():
-        raise InputError(
-            f"{source.methods[row]} gave no {parameter.name}, so its paths cannot be matched on "
-            f"it: leave that method out with `methods`, or set tolerance.{parameter.name} to null"
-        )
-    return rescorer
-
-
-def _statistics(source: Source, point: Point, tally: Tally, criteria: Criteria) -> Statistics:
-    manifest, point = source.manifest, source.in_sweep(point)
-    settings: dict[str, Array] = {"threshold": manifest.thresholds(point)[source.rows]}
-    if criteria.threshold is not None:
-        applies = (tally.sums["adjustable"] + tally.sums["opaque"]).any(axis=1)
-        settings["threshold"] = np.where(applies, criteria.threshold, np.nan)
-    tolerance = replace(manifest.tolerance_at(point), **criteria.tolerance)
-    for kind in (kind for kind in tally.kinds if kind.has_bound):
-        value = getattr(tolerance, kind.stored.name) or np.nan
-        settings[f"tolerance_{kind.shown.name}"] = np.full(len(source.rows), value, float)
-    return statistics(tally, settings, averaged(manifest.layout))
+def _statistics(source: Source, tally: Tally, scored: Scored) -> Statistics:
+    return statistics(tally, scored.columns(tally), averaged(source.manifest.layout))

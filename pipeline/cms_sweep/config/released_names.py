@@ -111,8 +111,8 @@ _FIELDS = {
 }
 """What each object held. A later field counts only where it is not at its default."""
 
-_LEFT_OUT = ("spatial", "spatial_problem", "user_position_m", "user_heading_deg")
-"""Later fields that scenes and the readers of paths fill unasked, also for released settings."""
+_LEFT_OUT = ("spatial", "spatial_problem", "user_position_m", "user_heading_deg", "power_dbm")
+"""Later fields that the simulator and the readers fill unasked, also for released settings."""
 
 
 def released_parts(value: Any) -> list[Any] | None:

@@ -40,6 +40,7 @@ class SimulatedTrial:
     def describe(self) -> Values:
         """The variables that belong to no method."""
         values: Values = {"endfire_wraps": self.capture.endfire_wraps}
+        values["transmit_power_dbm"] = self.truth.power_dbm
         values |= {f"crb_{name}": bound for name, bound in self._bounds_on(None).items()}
         nearest = nearest_cells(self.capture, self._setup.grid, self.targets)
         for parameter in parameters_of(self.targets):
@@ -116,6 +117,7 @@ def _peaks(estimate: Estimate, kept: int) -> Values:
         "n_detected": len(estimate),
         "iterations": float(estimate.iterations),
         "converged": bool(estimate.converged),
+        "capped": bool(estimate.capped),
         "peak_floor": np.nan if peaks is estimate else peaks.strength[kept:].max(initial=0),
     }
     return values | {f"peak_{name}": column[:kept] for name, column in peaks.columns().items()}

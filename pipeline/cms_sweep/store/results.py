@@ -13,9 +13,10 @@ from zarr.core.sync import sync
 from admm_cms import InputError
 from admm_cms.model.errors import require
 from cms_sweep.files import sync_folder, write_atomically
-from cms_sweep.store import format_1, format_2
+from cms_sweep.store import format_1, format_2, old_caps
 from cms_sweep.store.layout import FORMAT_VERSION, Layout, Point
 from cms_sweep.store.manifest import Manifest
+from cms_sweep.store.scored_with import scored_with
 from cms_sweep.store.variables import REQUIRED, Cells, peaks_to_keep, units_of
 from cms_sweep.store.zarr_io import (
     add_array,
@@ -138,6 +139,7 @@ class Store:
         """Write a whole block. A crash on the way leaves every cell that was done as it was."""
         if (point, block) in self.damaged:
             self.discard(point, block)
+        cells = cells | self._scored_with(point, cells)
         details = [name for name in self._arrays if name not in ("success", "status")]
         for names in details, ["success"], ["status"]:  # `status` vouches for the others.
             sync(self._set(names, point, block, cells))
@@ -167,6 +169,8 @@ class Store:
         needs_format_2 = self.manifest.version == 2 and bool(wanted & format_2.DERIVED)
         stored = wanted | (format_1.DERIVED_FROM if is_format_1 else set())
         stored |= format_2.DERIVED_FROM if needs_format_2 else set()
+        needs_caps = self.manifest.version < 3 and "capped" in wanted
+        stored |= old_caps.DERIVED_FROM if needs_caps else set()
         stored &= set(self._arrays)
         # Reading `status` first keeps it from vouching for cells written in between.
         cells = sync(self._get(["status"], point, block))
@@ -175,7 +179,13 @@ class Store:
             cells |= format_1.derived_variables(self.manifest, cells)
         if needs_format_2 and stored >= format_2.DERIVED_FROM:
             cells |= format_2.derived_variables(cells)
-        return cells
+        if needs_caps:
+            cells["capped"] = old_caps.capped(self.manifest, point, cells)
+        return self._scored_with(point, cells) | cells if wanted - set(cells) else cells
+
+    def _scored_with(self, point: Point, cells: Cells) -> Cells:
+        rows = list(range(len(self.layout.methods)))
+        return scored_with(self.manifest, point, cells["status"], rows)
 
     async def _get(self, names: Collection[str], point: Point, block: int) -> Cells:
         reads = (self._arrays[n].async_array.getitem(self._index(n, point, block)) for n in names)

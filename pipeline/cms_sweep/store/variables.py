@@ -38,6 +38,14 @@ class Variable(NamedTuple):
         return {"i1": NOT_RUN, "T": ""}.get(self.dtype, np.nan)
 
 
+SCORED_THRESHOLD = "scored_threshold"
+
+
+def scored_tolerance(parameter: Parameter) -> str:
+    """The variable with each cell's tolerance on a parameter. NaN means that there was none."""
+    return f"scored_tolerance_{parameter.name}"
+
+
 def _variables_of(parameter: Parameter) -> dict[str, Variable]:
     """What is stored of one parameter of the paths."""
     name, title = parameter.name, parameter.title
@@ -51,6 +59,7 @@ def _variables_of(parameter: Parameter) -> dict[str, Variable]:
         parameter.named("error"): Variable("f8", units, f"{title} estimate minus truth", "target"),
         f"method_crb_{name}": Variable("f4", units, f"{bound}, on the used bands", "target"),
         f"peak_{parameter.std}": Variable("f8", units, f"reported {title} deviation", "peak"),
+        scored_tolerance(parameter): Variable("f8", units, f"{title} tolerance of the score"),
     }
 
 
@@ -69,7 +78,12 @@ _OF_A_TRIAL = {
     "success": Variable("f8", "1", "all targets recovered, and nothing else"),
     "status": Variable("i1", "1", "0 not run, 1 done, 2 failed"),
 }
-_CODE = Variable("T", "1", "the estimator that computed the cell, and the version of its code")
+_OF_LATER_FORMATS = {
+    "code": Variable("T", "1", "the estimator that computed the cell, and the version of its code"),
+    "capped": Variable("f4", "1", "the estimator stopped at its cap on paths"),
+    "transmit_power_dbm": Variable("f8", "dBm", "transmit power per subcarrier", None, False),
+    SCORED_THRESHOLD: Variable("f8", "1", "peak threshold of the score"),
+}
 
 REQUIRED = {
     *_OF_A_TRIAL,
@@ -94,7 +108,7 @@ def variables_with(metrics: tuple[str, ...], parameters: tuple[str, ...]) -> dic
         for name, q in metric.quantities.items()
     }
     own = {metric_key(n): Variable("f8", units_of(n), n.replace("_", " ")) for n in metrics}
-    return of_paths | _OF_A_TRIAL | {"code": _CODE} | measured | own
+    return of_paths | _OF_A_TRIAL | _OF_LATER_FORMATS | measured | own
 
 
 def metric_key(name: str) -> str:

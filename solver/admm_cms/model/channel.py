@@ -46,6 +46,7 @@ class Channel:
         beam_squint: Whether the phase across the array follows each tone's own frequency.
             `simulate` sets it.
         reception: Each band's carrier and impairments. `simulate` sets it.
+        power_dbm: The transmit power per subcarrier that `gain` includes. `simulate` sets it.
         elevation_deg: Each path's angle above the level, from -90 to 90. `None` makes all level.
         departure_deg: Each path's azimuth as it leaves, in the frame of the user's array. Its gain
             refers to that array's centroid. `None` is broadside.
@@ -65,6 +66,7 @@ class Channel:
     range_m: Array | None = None
     beam_squint: bool = field(default=False, kw_only=True)
     reception: tuple[Reception, ...] = field(default=(), kw_only=True, repr=False)
+    power_dbm: float | None = field(default=None, kw_only=True, repr=False)
     elevation_deg: Array | None = field(default=None, kw_only=True)
     departure_deg: Array | None = field(default=None, kw_only=True)
     departure_elevation_deg: Array | None = field(default=None, kw_only=True)

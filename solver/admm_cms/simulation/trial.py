@@ -78,7 +78,9 @@ def simulate(
         amplitude = 10 ** ((level_db - 30) / 20)
     else:
         amplitude = _amplitude_for_snr(system, truth, snr_db)
-    truth = _with_dense_tails(scene, replace(truth, gain=truth.gain * amplitude))
+        power_dbm = 30 + 20 * math.log10(amplitude)
+    truth = replace(truth, gain=truth.gain * amplitude, power_dbm=power_dbm)
+    truth = _with_dense_tails(scene, truth)
 
     bands = [
         _receive_band(system, scene, truth, k, _generator(seed, trial, level, k))
