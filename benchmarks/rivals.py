@@ -17,13 +17,14 @@ from admm_cms import (
     cramer_rao_bound,
     esprit,
     music,
+    nomp,
     omp,
     sage,
     score,
     simulate,
 )
 from cms_sweep.console import print_table
-from common import blind, numpy_iteration_s, sized, timed
+from common import blind, cpu_timed, numpy_iteration_s, sized, timed
 
 RIVALS = {rival.__name__: rival for rival in (capon, music, esprit, sage, omp, anm)}
 PLAIN = {
@@ -52,6 +53,27 @@ def cost(trials: int = sized(3, 1)) -> None:
             seconds = sum(timed(rival, capture)[0] for capture in captures) / trials
             row.append(round(seconds / iteration_s))
     print_table(["method", *COST_CASES], rows)
+
+
+def misfit(trials: int = sized(10, 1)) -> None:
+    """The same for `nomp` and `sage` on the leaderboard's real array, which their model misses."""
+    system = System(
+        wavefront="spherical",
+        beam_squint=True,
+        gain_error_db=0.5,
+        phase_error_deg=5,
+        timing_offset_ns=(0, 2),
+    )
+    methods = nomp, sage
+    rows = [[method.__name__] for method in methods]
+    for power_dbm in -55, sized(-30, -55):
+        captures = [blind(simulate(system, power_dbm=power_dbm, trial=t)[0]) for t in range(trials)]
+        for row, method in zip(rows, methods, strict=True):
+            method(captures[0])
+            iteration_s = numpy_iteration_s(captures[0], timer=cpu_timed)
+            seconds = sum(cpu_timed(method, capture)[0] for capture in captures) / trials
+            row.append(round(seconds / iteration_s))
+    print_table(["method", "-55dBm", "-30dBm", "mean"], [[*r, sum(r[1:]) / 2] for r in rows])
 
 
 def accuracy(trials: int = sized(100, 1)) -> None:
@@ -83,7 +105,7 @@ def resolution(plain: bool = False, trials: int = sized(20, 1)) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (cost, accuracy, resolution)}
+    parts = {part.__name__: part for part in (cost, misfit, accuracy, resolution)}
     parts["plain"] = partial(resolution, plain=True)
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)

@@ -8,7 +8,8 @@ import numpy as np
 from admm_cms.estimators.cms import cms
 from admm_cms.estimators.cms.problem import AdmmSettings
 from admm_cms.estimators.nomp.proposals import Shortlist
-from admm_cms.estimators.nomp.pursuit import NompSettings, measured, pursue
+from admm_cms.estimators.nomp.pursuit import NompSettings, pursue
+from admm_cms.likelihood.measurement import Measurement
 from admm_cms.model.capture import Capture
 from admm_cms.model.declaration import accepted, declare
 from admm_cms.model.directions import unit_vectors
@@ -43,7 +44,7 @@ def cms_refined(
     """
     capture = accepted(cms_refined, capture, grid, bands_ghz)
     peaks = cms(replace(capture, n_paths=None), grid=fitted(capture, grid), threshold=0, admm=admm)
-    measurement = measured(capture, grid)
+    measurement = Measurement.whole(capture, grid)
     rows = [
         cells.view.coordinates(unit_vectors(*(getattr(peaks, name) for name in cells.names)))
         for cells in reversed(ends_of(capture, grid))

@@ -56,8 +56,8 @@ def sage(
         bands_ghz: The carriers of the bands to use, or `None` for all.
 
     Returns:
-        The paths. `iterations` counts all cycles. `converged` is false if `max_cycles` ended the
-        last of them, or `max_paths` the search.
+        The paths. `iterations` counts all cycles. `converged` is false if the last of them did not
+        settle, and the estimate is `capped` if `max_paths` ended the search.
 
     References:
         Fessler and Hero, "Space-alternating generalized expectation-maximization algorithm", IEEE
@@ -140,6 +140,8 @@ class _Cycles:
             before, fit = fit, measurement.fit(position)
             if before.weight @ (before.left - fit.left) < SETTLED:
                 return fit, True
+            if fit.has_cancelling_pairs:  # They never settle.
+                break
         return fit, False
 
 

@@ -10,6 +10,7 @@ from admm_cms.likelihood.space import Space
 from admm_cms.likelihood.tones import ToneBasis
 from admm_cms.model.arrays import Array
 from admm_cms.model.band import Band
+from admm_cms.model.capture import Capture
 from admm_cms.model.directions import View
 from admm_cms.model.response import (
     antenna_factor,
@@ -35,7 +36,7 @@ class Aperture:
     def __init__(
         self, bands: Sequence[Band], space: Space, bases: Sequence[ToneBasis | None]
     ) -> None:
-        self._space, self._view, self._bases = space, space.directions.view, bases
+        self.space, self._view, self.bases = space, space.directions.view, bases
         self._position_m = padded([band.position_m for band in bands])
         plans = [(b.carrier_hz, b.subcarrier_spacing_hz, b.n_subcarriers) for b in bands]
         self._carrier_hz, self._spacing_hz, counts = np.array(plans).T[:, :, None]
@@ -53,14 +54,12 @@ class Aperture:
 
     def atoms(self, position: Array, slopes: bool = False) -> Atoms:
         """The responses to paths at a position of rows x paths, and perhaps their slopes."""
-        antenna = self.antenna_factor(position[self._space.direction_rows], slopes)
-        outer = self._outer_factors(position, slopes) if self._space.outer else ()
+        antenna = self.antenna_factor(position[self.space.direction_rows], slopes)
+        outer = self._outer_factors(position, slopes) if self.space.outer else ()
         return Atoms(*outer, antenna, self.tone_factor(position[-1], slopes))
 
     def _outer_factors(self, position: Array, slopes: bool) -> list[Array]:
-        by_band = [
-            self._space.outer_factors(k, position, f) for k, f in enumerate(self._carrier_hz)
-        ]
+        by_band = [self.space.outer_factors(k, position, f) for k, f in enumerate(self._carrier_hz)]
         kinds = slice(None if slopes else 1)
         return [
             padded([factor[kinds] / np.sqrt(factor.shape[-1]) for factor in by_axis])
@@ -78,11 +77,11 @@ class Aperture:
     def tone_factor(self, delay_ns: Array, slopes: bool = False) -> Array:
         """The factor of `Atoms` over the tones, or over their coordinates."""
         weight = self._tone_weight[:, : 1 + slopes]
-        if not any(self._bases):
+        if not any(self.bases):
             tones = tone_factor(self._first_hz, self._spacing_hz, weight.shape[-1], delay_ns)
             return weight * tones[:, None, :, None]
         factors = []
-        for k, (count, basis) in enumerate(zip(self._n_tones, self._bases, strict=True)):
+        for k, (count, basis) in enumerate(zip(self._n_tones, self.bases, strict=True)):
             if basis is None:
                 tones = tone_factor(self._first_hz[k], self._spacing_hz[k], count, delay_ns)
                 factors.append(weight[k, :, :, 0, :count] * tones)
@@ -98,13 +97,30 @@ class Aperture:
             band's coordinates must be weighted by first, since pilots change between captures.
         """
         arrays = self._position_m, self._carrier_hz, self._antenna_weight.real, directions
-        beams = _beams(len(self._bases), self._view, *(array.tobytes() for array in arrays))
-        if any(self._bases):
+        beams = _beams(len(self.bases), self._view, *(array.tobytes() for array in arrays))
+        if any(self.bases):
             tones = self.tone_factor(delay_ns)[:, 0, :, 0].conj().mT.astype(np.complex64)
             return beams, tones, np.ones((len(tones), 1))
         arrays = self._first_hz, self._spacing_hz, delay_ns  # type: ignore[assignment]
         tones = _tones(max(self._n_tones), *(array.tobytes() for array in arrays))
         return beams, tones, self._moduli
+
+
+_kept: dict[tuple[object, ...], Aperture] = {}
+
+
+def whole_aperture(capture: Capture, first_ns: float, last_ns: float) -> Aperture:
+    """That of all tones, which is kept for the next capture by the same receiver."""
+    key: tuple[object, ...] = first_ns, last_ns
+    for band in capture.bands:
+        moduli = np.abs(band.unit_pilots).round(13)
+        arrays = band.position_m, band.has_antenna, moduli, band.present_tx_m, band.present_time_s
+        key += band.carrier_hz, band.subcarrier_spacing_hz, *(array.tobytes() for array in arrays)
+    if (aperture := _kept.get(key)) is None:
+        space = Space(capture, first_ns, last_ns)
+        _kept.clear()
+        aperture = _kept[key] = Aperture(capture.bands, space, [None] * len(capture.bands))
+    return aperture
 
 
 @lru_cache(maxsize=2)

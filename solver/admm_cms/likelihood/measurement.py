@@ -5,20 +5,19 @@ bands are padded to one shape, so that each step is one batched NumPy call.
 """
 
 import math
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from admm_cms.likelihood.aperture import Aperture, padded
+from admm_cms.likelihood.aperture import Aperture, padded, whole_aperture
 from admm_cms.likelihood.atoms import Atoms
 from admm_cms.likelihood.gains import Projection, energies
 from admm_cms.likelihood.newton import Step, covariance_of, newton_step
 from admm_cms.likelihood.noise import Noise
 from admm_cms.likelihood.snapshots import equivalent_snapshots
 from admm_cms.likelihood.space import Space
-from admm_cms.likelihood.tones import MARGIN_CELLS, ToneBasis, cell_ns_of, lossless_basis
+from admm_cms.likelihood.tones import MARGIN_CELLS, cell_ns_of, lossless_basis
 from admm_cms.model import limits
 from admm_cms.model.arrays import Array
 from admm_cms.model.capture import Capture
@@ -32,11 +31,9 @@ class Measurement:
 
     Args:
         capture: The data.
-        space: Where to search.
-        bases: For each band, the coordinates that its tones are reduced to, or `None` for none.
+        aperture: Its responses to paths, with the space to search.
 
     Attributes:
-        aperture: The responses to paths.
         y: Bands x snapshots x any outer axes x antennas x coordinates.
             Many snapshots are condensed.
         scale: The norm that each band had.
@@ -45,18 +42,14 @@ class Measurement:
         identifiable: The most paths that the data can fix.
     """
 
-    def __init__(
-        self, capture: Capture, space: Space, bases: Sequence[ToneBasis | None] | None = None
-    ) -> None:
+    def __init__(self, capture: Capture, aperture: Aperture) -> None:
         from scipy.linalg.blas import dnrm2  # Slow to import.
 
-        bands = capture.bands
-        self.capture, self.space = capture, space
-        bases = bases or [None] * len(bands)
-        self.aperture = Aperture(bands, space, bases)
+        bands, space = capture.bands, aperture.space
+        self.capture, self.aperture, self.space = capture, aperture, space
         self.scale, samples, n_snapshots, variance = np.full((4, len(bands)), np.nan)
         self._n_rows, stacks = np.empty(len(bands)), []
-        for k, (band, basis) in enumerate(zip(bands, bases, strict=True)):
+        for k, (band, basis) in enumerate(zip(bands, aperture.bases, strict=True)):
             y = np.multiply(capture.blocks(k), np.sign(band.pilots).conj(), order="C")
             parts = y.view(float)
             self.scale[k] = dnrm2(parts.ravel())  # Unlike NumPy's norm, it cannot overflow.
@@ -85,7 +78,13 @@ class Measurement:
         room_ns = max(delay_period_ns(band) for band in capture.bands) - grid.delay_span_ns
         margin_ns = np.clip(room_ns / 4, 0, MARGIN_CELLS / 2 * min(map(cell_ns_of, capture.bands)))
         space = Space(capture, grid.min_delay_ns - margin_ns, grid.max_delay_ns + margin_ns)
-        return cls(capture, space, [lossless_basis(band, grid) for band in capture.bands])
+        bases = [lossless_basis(band, grid) for band in capture.bands]
+        return cls(capture, Aperture(capture.bands, space, bases))
+
+    @classmethod
+    def whole(cls, capture: Capture, grid: Grid) -> "Measurement":
+        """With all tones, so that a path may be refined past the grid's delays."""
+        return cls(capture, whole_aperture(capture, grid.min_delay_ns, grid.max_delay_ns))
 
     def most_paths(self, max_paths: int) -> int:
         """The true count if it is given, or else `max_paths`, but no more than the data can fix."""
@@ -105,6 +104,9 @@ class Measurement:
 
     def fit(self, position: Array, slopes: bool = False) -> "Fit":
         """The gains at these positions. Steps from there need the `slopes`."""
+        if not position.size:
+            shapes = [(len(self.y), 1, 0, 1, size) for size in self.y.shape[2:]]
+            return Fit(self, position, Atoms(*(np.empty(shape, complex) for shape in shapes)))
         return Fit(self, position, self.aperture.atoms(position, slopes))
 
     def left(self, residual: Array) -> Array:
@@ -148,6 +150,17 @@ class Fit(Projection):
         self.left = 1 - self.explained
         self.weight, cost = measurement.noise.weight_and_cost(self.left, atoms.n_paths)
         self.misfit = float(cost)
+
+    @property
+    def has_cancelling_pairs(self) -> bool:
+        """Whether four or more paths are each stronger than all of them together.
+
+        To imitate an error of the model, pairs of paths draw together without end, with opposite
+        gains. Many more steps would move only those.
+        """
+        if self.n_paths < 4:
+            return False
+        return np.count_nonzero(self.weight @ self.path_energy > self.weight @ self.explained) >= 4
 
     def misfit_among(self, n_paths: int) -> float:
         """The misfit, as it compares with that of a fit of `n_paths`."""

@@ -6,6 +6,7 @@ speed and departure, then the direction of arrival, and the delay last.
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -83,6 +84,7 @@ class Space:
         self.upper = np.array(upper + [row.upper for row in intervals])
         self.spreads = np.array(columns + [row.spreads for row in intervals]).T
         self.size = self.lower.size
+        self.lattice = lru_cache(maxsize=4)(self._lattice)
         self._sides = [side, *sides, *(row.side for row in further)]
 
     @property
@@ -130,7 +132,7 @@ class Space:
         pairs = zip(self.blocks, self.outer, strict=False)
         return [axis.factor(k, position[rows], frequency_hz) for (rows, _), axis in pairs]
 
-    def lattice(self, per_cell: int, *, spare: int = 1, least: int = 16) -> tuple[Array, Array]:
+    def _lattice(self, per_cell: int, *, spare: int = 1, least: int = 16) -> tuple[Array, Array]:
         """Directions as rows x points, and delays, that cover the space.
 
         Each side has `per_cell` points to a resolution cell and `spare` more, or `least` in all.

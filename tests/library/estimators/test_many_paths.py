@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import admm_cms
-from admm_cms import Capture, Grid, NompSettings
+from admm_cms import Capture, Grid, NompSettings, RandomScene, System, nmse, simulate
+from admm_cms.likelihood.measurement import Fit
 
 GRID = Grid(max_delay_ns=400)
 
@@ -46,3 +47,36 @@ def test_reaching_the_cap_is_told(name):
     found = getattr(admm_cms, name)(capture, grid=grid, **options)
     assert found.capped
     assert not found.converged
+
+
+@pytest.mark.parametrize("name", ["nomp", "sage"])
+def test_a_crowded_scene_is_refined_in_full(name, monkeypatch):
+    """The short cut for pairs that cancel must not touch a capture that the model fits."""
+    scene = RandomScene(
+        n_targets=12, relative_power_db=-3, min_separation_deg=0, min_separation_ns=1
+    )
+    system, method = System(n_antennas=8, n_subcarriers=32), getattr(admm_cms, name)
+    captures = [simulate(system, scene, power_dbm=-20, trial=trial)[0] for trial in range(3)]
+    found = [method(capture) for capture in captures]
+    monkeypatch.setattr(Fit, "has_cancelling_pairs", False)
+    for capture, quick in zip(captures, found, strict=True):
+        np.testing.assert_array_equal(quick.delay_ns, method(capture).delay_ns)
+
+
+@pytest.mark.parametrize("name", ["nomp", "sage"])
+def test_the_short_cut_for_pairs_that_cancel_explains_nearly_as_much(name, monkeypatch):
+    system = System(wavefront="spherical", beam_squint=True, timing_offset_ns=(0, 2))
+    capture, truth = simulate(system, power_dbm=-30)
+    options = {"nomp": NompSettings(max_paths=14)} if name == "nomp" else {"max_paths": 14}
+    quick = nmse(getattr(admm_cms, name)(capture, **options), truth, capture)
+    monkeypatch.setattr(Fit, "has_cancelling_pairs", False)
+    full = nmse(getattr(admm_cms, name)(capture, **options), truth, capture)
+    assert quick != full
+    assert quick < full + 0.01
+
+
+def test_the_deviations_of_nomp_are_the_bound():
+    capture, truth = simulate(snr_db=10)
+    found = admm_cms.nomp(capture)
+    bound = admm_cms.cramer_rao_bound(capture, truth)
+    np.testing.assert_allclose([found.angle_std_deg, found.delay_std_ns], bound, rtol=0.1)

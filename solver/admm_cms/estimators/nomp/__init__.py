@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from admm_cms.estimators.nomp.proposals import from_scan
-from admm_cms.estimators.nomp.pursuit import NompSettings, measured, pursue
+from admm_cms.estimators.nomp.pursuit import NompSettings, pursue
+from admm_cms.likelihood.measurement import Measurement
 from admm_cms.model.capture import Capture
 from admm_cms.model.declaration import accepted, declare
 from admm_cms.model.estimate import Estimate
@@ -41,7 +42,7 @@ def nomp(
         Their standard deviations count the noise alone, so they hold only where the model does.
     """
     # The argument `nomp` hides this function's own name.
-    measurement = measured(accepted(_NOMP, capture, grid, bands_ghz), grid)
+    measurement = Measurement.whole(accepted(_NOMP, capture, grid, bands_ghz), grid)
     return pursue(measurement, from_scan(measurement), nomp)
 
 

@@ -6,12 +6,9 @@ from typing import Any
 from admm_cms.estimators.nomp.proposals import Propose
 from admm_cms.estimators.nomp.refinement import Refiner
 from admm_cms.likelihood.measurement import Measurement
-from admm_cms.likelihood.space import Space
 from admm_cms.model import limits
-from admm_cms.model.capture import Capture
 from admm_cms.model.errors import require_range
 from admm_cms.model.estimate import Estimate
-from admm_cms.model.grid import Grid
 
 SPARE_PATHS = 2
 """How far a search may go past a known number of paths, since a first guess may be undone later."""
@@ -32,11 +29,6 @@ class NompSettings:
     def __post_init__(self) -> None:
         require_range("false_alarm", self.false_alarm, 1e-100, 0.5)
         require_range("max_paths", self.max_paths, 1, limits.PATHS)
-
-
-def measured(capture: Capture, grid: Grid) -> Measurement:
-    """The capture with all its tones, so that a path may be refined past the grid's delays."""
-    return Measurement(capture, Space(capture, grid.min_delay_ns, grid.max_delay_ns))
 
 
 def pursue(measurement: Measurement, propose: Propose, settings: NompSettings) -> Estimate:

@@ -12,13 +12,10 @@ from admm_cms.model.arrays import Array
 
 STEPS = Schedule(settled=2e-3, most_steps=50)
 """Refinement ends when 6% of a standard deviation is left."""
-MOST_CANCELLING = 3
-"""To imitate an error of the model, pairs of paths draw together without end, with opposite gains.
-Once more paths than this are each stronger than the whole fit, the next two schedules are used."""
 ROUGH_STEPS = Schedule(settled=1.0, most_steps=1, first_damping=0.1)
-"""Enough to place a new path, since each round refines all the others too."""
+"""Once pairs of paths cancel, this places a new path. Each round refines all the others too."""
 LAST_STEPS = Schedule(STEPS.settled, most_steps=8, first_damping=0.1)
-"""Enough to settle all paths but those pairs."""
+"""Enough to settle all paths but those pairs, at the end."""
 MOST_TO_REARRANGE = 12
 """Rearranging costs the fourth power of the number of paths, so larger sets are left alone."""
 ENTANGLED = 1.5
@@ -51,7 +48,7 @@ class Refiner:
 
     def keep(self, grown: Fit, most: int) -> Fit:
         """Take a fit whose new path has passed: prune it, and rearrange it."""
-        if grown.n_paths > MOST_CANCELLING and _n_cancelling(grown) > MOST_CANCELLING:
+        if grown.has_cancelling_pairs:
             self._steps = ROUGH_STEPS
         self.is_rough = self._steps is ROUGH_STEPS
         return self.rearrange(self.prune(grown, most))
@@ -118,7 +115,3 @@ class Refiner:
     def _lobe_shifts(self) -> Array:
         periods = self._directions.distinct_periods
         return np.concatenate([lobe_shifts(row, (-1, 1, -2, 2)) for row in periods])
-
-
-def _n_cancelling(fit: Fit) -> int:
-    return np.count_nonzero(fit.weight @ fit.path_energy > fit.weight @ fit.explained)
