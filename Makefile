@@ -4,7 +4,7 @@ BIN := .venv/bin
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist worksteal
 NOTEBOOKS ?= $(wildcard notebooks/*.ipynb)
 
-.PHONY: run test test-all lint notebooks install
+.PHONY: run test test-all lint notebooks docs install
 .NOTPARALLEL:
 
 run: install
@@ -30,10 +30,16 @@ lint: .venv/installed-dev
 notebooks: .venv/installed-dev
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/jupyter-execute $(ARGS) $(NOTEBOOKS)
 
+# The manual as a site, in site/index.html. Any warning, such as a broken link, fails the build.
+docs: .venv/installed-docs
+	rm -rf build/docs site
+	$(BIN)/sphinx-build -M html . build/docs --conf-dir docs --quiet --fail-on-warning
+	mv build/docs/html site
+
 .venv/installed: pyproject.toml
 	sh scripts/install . $(PYTHON)
 	touch $@
 
 .venv/installed-%: pyproject.toml
 	sh scripts/install ".[$*]" $(PYTHON)
-	touch $@ .venv/installed $(if $(filter dev,$*),.venv/installed-test)
+	touch $@ .venv/installed $(if $(filter dev,$*),.venv/installed-test .venv/installed-docs)

@@ -1,5 +1,8 @@
 import gc
 import os
+import shutil
+
+import pytest
 
 # Before NumPy loads: the tests already run side by side.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -18,3 +21,21 @@ def pytest_addoption(parser):
         help="fail, not skip, without network namespaces",
     )
     parser.addoption("--kills", type=int, default=6, help="kills in the crash test")
+
+
+@pytest.fixture
+def browser():
+    webdriver = pytest.importorskip("selenium.webdriver")
+    if not (shutil.which("chromium") and shutil.which("chromedriver")):
+        pytest.skip("needs chromium and chromedriver")
+    options = webdriver.ChromeOptions()
+    options.binary_location = shutil.which("chromium")
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
+    flags = "headless", "no-first-run", "disable-gpu", "disable-quic", "disable-sync"
+    for flag in *flags, "disable-background-networking", "disable-component-update":
+        options.add_argument(f"--{flag}")
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        options.add_argument("--no-sandbox")
+    service = webdriver.ChromeService(shutil.which("chromedriver"))
+    with webdriver.Chrome(options, service) as driver:
+        yield driver

@@ -28,7 +28,7 @@ def music(
 ) -> Estimate:
     """The positions whose steering vectors are most nearly orthogonal to the noise subspaces.
 
-    Each band's spectrum is 1 / |E^H a|^2, for the noise eigenvectors E of its forward-backward
+    Each band's spectrum is `1 / |E^H a|^2`, for the noise eigenvectors E of its forward-backward
     smoothed covariance. The peaks of their geometric mean are found off the grid. MDL sizes the
     subspaces and a likelihood-ratio test keeps the peaks, unless `capture.n_paths` is given.
 

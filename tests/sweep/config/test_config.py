@@ -27,9 +27,12 @@ def test_the_papers_experiments_hold_table_1(name, xi, threshold):
 @pytest.mark.parametrize(
     "file", sorted((ROOT / "conf" / "experiment").iterdir()), ids=lambda f: f.stem
 )
-def test_every_experiment_plans_without_a_warning(file):
+def test_every_experiment_plans_without_a_needless_warning(file):
     plan = plan_of(f"experiment={file.stem}")
-    assert (plan.config.output, plan.warnings) == (f"results/{file.stem}", ())
+    assert plan.config.output == f"results/{file.stem}"
+    # The closest pairs are nearer than the grid's step, and the reader should be told so.
+    expected = ["the grid limits the SRP of cms, bartlett"] * (file.stem == "resolution")
+    assert [warning.partition(":")[0] for warning in plan.warnings] == expected
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,6 @@
 """The page, the LaTeX file and the verdict, and when they are made again."""
 
 import json
-import os
 import shlex
 import shutil
 import subprocess
@@ -83,24 +82,6 @@ def test_the_latex_file_compiles_alone_and_inside_a_paper(cli, study, tmp_path):
     if shutil.which("pdftotext"):
         text = subprocess.check_output(["pdftotext", "paper.pdf", "-"], cwd=tmp_path).decode()
         assert "[<img src=x" in text and "The end." in text
-
-
-@pytest.fixture
-def browser():
-    webdriver = pytest.importorskip("selenium.webdriver")
-    if not (shutil.which("chromium") and shutil.which("chromedriver")):
-        pytest.skip("needs chromium and chromedriver")
-    options = webdriver.ChromeOptions()
-    options.binary_location = shutil.which("chromium")
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
-    flags = "headless", "no-first-run", "disable-gpu", "disable-quic", "disable-sync"
-    for flag in *flags, "disable-background-networking", "disable-component-update":
-        options.add_argument(f"--{flag}")
-    if hasattr(os, "geteuid") and os.geteuid() == 0:
-        options.add_argument("--no-sandbox")
-    service = webdriver.ChromeService(shutil.which("chromedriver"))
-    with webdriver.Chrome(options, service) as driver:
-        yield driver
 
 
 @pytest.mark.slow
