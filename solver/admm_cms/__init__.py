@@ -33,6 +33,7 @@ from admm_cms.model.errors import InputError
 from admm_cms.model.estimate import Estimate
 from admm_cms.model.geometry import Pose, locate
 from admm_cms.model.grid import Grid, dictionaries
+from admm_cms.positioning import Fix, locate_user
 from admm_cms.simulation.dense import DenseMultipath
 from admm_cms.simulation.scenes.cdl import CdlScene
 from admm_cms.simulation.scenes.fixed import FixedScene
@@ -50,6 +51,7 @@ __all__ = [
     "Channel",
     "DenseMultipath",
     "Estimate",
+    "Fix",
     "FixedScene",
     "Grid",
     "InputError",
@@ -76,6 +78,7 @@ __all__ = [
     "from_sionna",
     "gospa",
     "locate",
+    "locate_user",
     "music",
     "nmse",
     "nomp",

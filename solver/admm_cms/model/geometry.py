@@ -1,6 +1,6 @@
 """From angles, delays and ranges to places."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,15 +23,32 @@ class Pose:
         y_m: The second.
         heading_deg: The direction of broadside, anticlockwise from x. Path angles count from it in
             the same sense.
+        z_m: The height of the array's centre.
+        tilt_deg: How far broadside points below the level.
     """
 
     x_m: float = 0.0
     y_m: float = 0.0
     heading_deg: float = 0.0
+    z_m: float = 0.0
+    tilt_deg: float = 0.0
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             require_range(name, value)
+        require_range("tilt_deg", self.tilt_deg, -90, 90)
+
+    @property
+    def turn(self) -> Array:
+        """The 3 x 3 matrix that turns a level vector by the heading, onto the map's axes."""
+        forward, left = unit_vectors(self.heading_deg + np.array([0.0, 90.0]))
+        return np.column_stack([forward, left, [0, 0, 1]])
+
+    def on_map(self, points_m: Array) -> Array:
+        """Points x 3 on the map, from points in the array's own frame."""
+        forward, up = unit_vectors(np.zeros(2), np.array([0.0, 90.0]) - self.tilt_deg)
+        level_m = points_m @ np.array([forward, [0, 1, 0], up])
+        return level_m @ self.turn.T + [self.x_m, self.y_m, self.z_m]
 
 
 def polar(range_m: Array, angle_deg: Array) -> Array:
@@ -88,7 +105,7 @@ def locate(
         elevation_std_deg: The elevations' standard deviations.
 
     Returns:
-        Paths x (x, y), in metres. With elevations, a third column is the height above the array.
+        Paths x (x, y), in metres. With elevations, a third column is z.
     """
     angle_deg, delay_ns = vector("angle_deg", angle_deg), vector("delay_ns", delay_ns)
     require(
@@ -112,8 +129,9 @@ def locate(
             np.minimum(_per_path("delay_std_ns", delay_std_ns, angle_deg.size), 1e6),
             np.minimum(_per_path("elevation_std_deg", elevation_std_deg, angle_deg.size), 90),
         )
-    points_m = distance_m[:, None] * unit_vectors(angle_deg + pose.heading_deg, elevation_deg)
-    return np.add(points_m, [pose.x_m, pose.y_m, 0])[:, :n_columns]
+    if n_columns == 2:  # A tilt turns a line of antennas about itself.
+        pose = replace(pose, tilt_deg=0.0)
+    return pose.on_map(distance_m[:, None] * unit_vectors(angle_deg, elevation_deg))[:, :n_columns]
 
 
 def _per_path(name: str, values: Array | None, count: int) -> Array:
