@@ -1,5 +1,7 @@
-"""The script that runs the test SLURM. A second real one would need the first one's ports."""
+"""The scripts of CI. A second real SLURM would need the first one's ports."""
 
+import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -8,7 +10,7 @@ import pytest
 
 from harness import ROOT
 
-pytestmark = pytest.mark.skipif(not Path("/proc/self").exists(), reason="the script is for Linux")
+pytestmark = pytest.mark.skipif(not Path("/proc/self").exists(), reason="they are for Linux")
 
 # As munged does, it writes a file on its way out.
 SLOW_DAEMON = """
@@ -43,3 +45,22 @@ def test_stop_returns_only_when_a_daemon_has_written_its_last_file(name, tmp_pat
 def test_stop_succeeds_after_a_start_that_got_nowhere(tmp_path):
     (tmp_path / "slurmd.pid").touch()
     assert stop(tmp_path) == 0
+
+
+@pytest.mark.parametrize("micromamba", [None, "false"])
+def test_a_python_that_cannot_be_had_is_named_and_the_next_is_taken(tmp_path, micromamba):
+    (tmp_path / "python3.12").symlink_to(sys.executable)
+    if micromamba:
+        (tmp_path / "micromamba").symlink_to(shutil.which(micromamba))
+
+    def find(*versions):
+        command = [shutil.which("bash"), ROOT / ".ci" / "python", tmp_path / "new", *versions]
+        environment = {"PATH": str(tmp_path), "HOME": str(tmp_path)}
+        return subprocess.run(command, env=environment, capture_output=True, text=True)
+
+    found = find("3.14", "3.13", "3.12")
+    assert (found.returncode, found.stdout) == (0, f"{tmp_path / 'python3.12'}\n")
+    assert re.search("Python 3.14 is NOT TESTED.*Python 3.12 takes its place", found.stderr)
+    assert find("3.12", "3.11").stderr == ""
+    missing = find("3.11")
+    assert (missing.returncode, missing.stdout) == (1, "")

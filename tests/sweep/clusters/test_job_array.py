@@ -49,7 +49,7 @@ def test_tasks_are_cancelled_or_time_out_and_only_the_rest_is_redone(submit, cle
         wait_for(lambda: count_done(out / "array-parts" / part), "results", pause_s=1)  # noqa: B023
     first, second = jobs(out, "%i", suffix="-array")
     output_of("scancel", "--signal=KILL", "--full", first)
-    output_of("scontrol", "update", f"JobId={second}", "TimeLimit=1")
+    output_of("scontrol", "update", f"JobId={second}", "EndTime=now+1")
     state, log = merged(out)
     assert state == "FAILED", log
     assert sorted(jobs(out, "%T", "all", "-array"))[1] == "TIMEOUT"
