@@ -22,8 +22,8 @@ def in_our_order(arrays: dict[str, Any]) -> dict[str, Any]:
     y, n_bands = arrays["y"], vector("carrier_hz", arrays["carrier_hz"]).size
     tables = {name: arrays[name] for name in _OVER_TONES if name in arrays}
     if not isinstance(y, list):
-        matrices, bands_last = _arrange(np.asarray(y), tables, n_bands)
-        return arrays | {"y": matrices} | _rows(tables, n_bands, bands_last)
+        matrices, order = _arrange(np.asarray(y), tables, n_bands)
+        return arrays | {"y": matrices} | _rows(tables, n_bands, order[-1] == "band")
     require(len(y) == n_bands, f"y has {len(y)} bands, but carrier_hz has {n_bands} values")
     rows, matrices = _rows(tables, n_bands, False), []
     for name, table in rows.items():
@@ -32,6 +32,28 @@ def in_our_order(arrays: dict[str, Any]) -> dict[str, Any]:
         own = {name: table[k] for name, table in rows.items()}
         matrices += _arrange(np.asarray(matrix), own, 1)[0]
     return arrays | {"y": matrices} | rows
+
+
+def log_axes(arrays: dict[str, Any], axes: Axes | None) -> Axes:
+    """The axes of a `y` whose first runs over a log's entries. The user may leave that one out."""
+    y, n_bands = arrays["y"], np.size(arrays["carrier_hz"])
+    is_list = isinstance(y, list)
+    entry = (y[0] if is_list else y)[0]
+    if axes is not None:
+        names = str(axes)[1:-1].split(",")
+        first = int(is_list and names[0] in ("band", "complex"))
+        if len(names) - first == entry.ndim:
+            names.insert(first, "snapshot")
+        return Axes.parse(names)
+    tables = {name: arrays[name] for name in _OVER_TONES if name in arrays}
+    if is_list:
+        tables = {name: rows[0] for name, rows in _rows(tables, n_bands, False).items()}
+    kept = [k for k, size in enumerate(entry.shape) if size > 1]
+    if len(kept) == 1:
+        return Axes.parse(["snapshot", *("0" if size == 1 else "antenna" for size in entry.shape)])
+    _, order = _arrange(entry.squeeze(), tables, 1 if is_list else n_bands)
+    found = iter(name for name in order if name != "band" or len(kept) == 3)
+    return Axes.parse(["snapshot", *("0" if size == 1 else next(found) for size in entry.shape)])
 
 
 def with_outer_axes(arrays: dict[str, Any], notes: list[str]) -> str | None:
@@ -120,9 +142,14 @@ def _rows(tables: dict[str, Any], n_bands: int, bands_last: bool) -> dict[str, l
     return {name: rows_per_band(name, table, n_bands, bands_last) for name, table in tables.items()}
 
 
-def _arrange(y: Array, tables: dict[str, Any], n_bands: int) -> tuple[list[Array], bool]:
-    """One matrix per band, and whether the bands came last."""
+def _arrange(y: Array, tables: dict[str, Any], n_bands: int) -> tuple[list[Array], tuple[str, ...]]:
+    """One matrix per band, and the order that the axes had."""
     advice = ""
+    if y.ndim == 1:
+        advice = (
+            ". Name the parts of a flattened axis, slowest first, as in "
+            "axes=[antenna(4)*subcarrier], or axes=[0(2)*antenna(4)*subcarrier] to pick one of two"
+        )
     if y.ndim >= 3:
         advice = (
             ". With more than one snapshot, say what each axis is. The sizes suggest "
@@ -156,7 +183,7 @@ def _arrange(y: Array, tables: dict[str, Any], n_bands: int) -> tuple[list[Array
         len(options) == 1, f"the axis order of y, of shape {y.shape}, is ambiguous: give {choices}"
     )
     order = options[0]
-    return list(stack.transpose([order.index(axis) for axis in _AXES])), order[-1] == "band"
+    return list(stack.transpose([order.index(axis) for axis in _AXES])), order
 
 
 def _guess(y: Array, n_bands: int) -> str:

@@ -12,6 +12,7 @@ from admm_cms.formats.capture_axes import (
     doubts,
     idle_arrays,
     in_our_order,
+    log_axes,
     position_doubts,
     with_outer_axes,
 )
@@ -73,17 +74,23 @@ def read_capture(
             found["n_paths"] = count.item()
         stored_axes = _stored_axes(container, notes if axes is None else [])
         axes = stored_axes if axes is None else axes
-        axes = with_outer_axes(found, notes) if axes is None else axes
+        if axes is None and not roles.is_log:
+            axes = with_outer_axes(found, notes)
         order = None if axes is None else Axes.parse(axes)
+        if roles.is_log:
+            order = log_axes(found, order)
         if "subcarrier_spacing_hz" not in found and not _may_be_one_tone(found["y"], order):
             raise roles.lacking()
         for name in idle_arrays(found, order, notes):
             require(name not in arrays, f"{name} is given, but y has no axis for it: see axes")
             del found[name]
-        if axes is None:
+        if order is None:
             found = in_our_order(found)
         capture = Capture.from_arrays(
-            **found, axes=axes, fft_order=fft_order or False, conjugate=bool(conjugate)
+            **found,
+            axes=None if order is None else str(order),
+            fft_order=fft_order or False,
+            conjugate=bool(conjugate),
         )
         notes = roles.warnings({band.n_antennas for band in capture.bands}) + notes
     if axes is None:

@@ -7,8 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from admm_cms.formats.capture_logs import has_a_band_in_each, joined
 from admm_cms.formats.containers import Container
-from admm_cms.formats.containers.entries import CELLS, NUMBERS
+from admm_cms.formats.containers.entries import CELLS, LOG, NUMBERS
+from admm_cms.formats.containers.logs import Log
+from admm_cms.formats.old_deepmimo import refuse_old_arrays
 from admm_cms.formats.text import plain_name
 from admm_cms.model.band_arrays import TIMES
 from admm_cms.model.errors import InputError, require
@@ -58,11 +61,13 @@ class Roles:
 
     Attributes:
         found: The value of each role that has one.
+        is_log: Whether the first axis of `y` runs over the entries of a MATLAB log.
     """
 
     def __init__(self, container: Container, given: dict[str, Any]) -> None:
         self._container, self._used = container, set[str]()
         self.found: dict[str, Any] = {}
+        self.is_log = False
         self._home: list[str] = []
         self._other_groups: set[tuple[str, ...]] = set()
         if given.get(FREQUENCIES) is not None:
@@ -79,6 +84,11 @@ class Roles:
             self.found.pop("subcarrier_index", None)
         if "y" not in self.found or not {"carrier_hz", FREQUENCIES} & set(self.found):
             raise self.lacking()
+        if has_a_band_in_each(self.found):
+            self.is_log = False
+        else:
+            for role, value in self.found.items():
+                self.found[role] = _without_logs(role, value)
         self._given = given
         self._near_misses = {
             name: warning
@@ -99,6 +109,7 @@ class Roles:
 
     def _find_homes(self) -> None:
         """Where `y` is among the file's groups, and where its namesakes of other runs are."""
+        self.is_log = any(self._container.entries[name].kind == LOG for name in self._used)
         self._home = min(self._used, default="").split("/")
         for name in self._used:
             self._home = self._home[: _shared_depth(name, self._home)]
@@ -108,19 +119,22 @@ class Roles:
             self._other_groups.update(parts[:depth] for depth in range(1, len(parts) + 1))
 
     def _is_of_another_run(self, name: str) -> bool:
+        if self._container.entries[name].kind == LOG and self._used and not self.is_log:
+            return True
         branch = name.split("/")[: _shared_depth(name, self._home) + 1]
         return tuple(branch) in self._other_groups
 
     def _load(self, name: str) -> Any:
         self._used.add(name)
-        return self._container.load(name)
+        return self._container.load(name, (NUMBERS, CELLS, LOG))
 
     def _resolve(self, role: str, value: Any) -> Any:
         """A value as it is, or the array or arrays that it names."""
         if isinstance(value, str):
             return self._load(self._full_name(role, value))
         if isinstance(value, list | tuple) and any(isinstance(item, str) for item in value):
-            parts = [np.asarray([] if v is None else self._resolve(role, v)) for v in value]
+            found = ([] if v is None else self._resolve(role, v) for v in value)
+            parts = [np.asarray(_without_logs(role, part)) for part in found]
             return parts if role in _PER_BAND else np.concatenate([p.ravel() for p in parts])
         return value
 
@@ -170,16 +184,17 @@ class Roles:
                 by_band[band] = name
         if -1 in by_band:
             return self._load(by_band[-1])
-        return [np.asarray(self._load(by_band[band])) for band in sorted(by_band)] or None
+        return self._resolve(role, [by_band[band] for band in sorted(by_band)]) or None
 
     def lacking(self) -> InputError:
         """The error that lists the file's arrays, and the keys for those that were not found."""
+        refuse_old_arrays(self._container.entries)
         needed = ["y"] if FREQUENCIES in self.found else REQUIRED
         missing = [role for role in needed if role not in self.found]
         sizes = {
             name: math.prod(entry.shape)
             for name, entry in self._container.entries.items()
-            if entry.kind in (NUMBERS, CELLS)
+            if entry.kind in (NUMBERS, CELLS, LOG)
         }
         largest = max(sizes, key=sizes.__getitem__, default="NAME")
         keys = [f"capture.{role}={largest if role == 'y' else 'HERTZ'}" for role in missing]
@@ -199,7 +214,7 @@ class Roles:
     def _near_miss(self, name: str, given: dict[str, Any]) -> str | None:
         """Ignoring an array that was meant for us would silently give another answer."""
         entry, leaf = self._container.entries[name], _leaf(name)
-        if not all(entry.shape):
+        if not all(entry.shape) or (entry.kind == LOG and self._is_of_another_run(name)):
             return None
         for role in _PER_BAND:
             if role not in given and re.fullmatch(role + r"(_?[0-9]{1,3})?", leaf):
@@ -222,6 +237,10 @@ class Roles:
             if is_close or re.fullmatch(pattern, leaf[:50]):
                 return _unused(name, role)
         return None
+
+
+def _without_logs(role: str, value: Any) -> Any:
+    return joined(role, value) if isinstance(value, Log) else value
 
 
 def _unused(name: str, role: str) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from admm_cms.evaluation.tolerance import Tolerance
 from admm_cms.formats.deepmimo import is_deepmimo, read_deepmimo
 from admm_cms.formats.insite import read_insite
+from admm_cms.formats.old_deepmimo import refuse_old_deepmimo
 from admm_cms.formats.path_list import read_csv
 from admm_cms.formats.rays import End, Mount
 from admm_cms.formats.runs import JOIN_TOLERANCE, combine
@@ -157,6 +158,7 @@ class PathFile(Scene):
         mount = Mount(
             array_at=self.array_at, heading_deg=self.heading_deg, front_only=self.front_only
         )
+        refuse_old_deepmimo(file)
         if _format(file) == "insite":
             return read_insite(file, mount, carrier_hz, self.traced_power_dbm)
         require(

@@ -14,6 +14,8 @@ Variable: TypeAlias = Array | list[Array]
 """An array, or a MATLAB cell array with an entry per band. Text is an array of strings."""
 
 NUMBERS, TEXT, CELLS = "numbers", "text", "cells"
+LOG = "a field of many structs"
+"""Its shape is the number of structs, and then the field's."""
 MAX_DEPTH = 8
 """Groups and structs that lie deeper are not opened."""
 
@@ -22,7 +24,7 @@ class Entry(NamedTuple):
     """One named thing in a file."""
 
     kind: str
-    """`NUMBERS`, `TEXT`, `CELLS`, or in words what else it is."""
+    """`NUMBERS`, `TEXT`, `CELLS`, `LOG`, or in words what else it is."""
     shape: tuple[int, ...] = ()
     read: Callable[[], Variable] | None = None
     """`None` for what cannot be loaded."""
@@ -32,7 +34,12 @@ class Entry(NamedTuple):
         shape = " x ".join(map(str, self.shape)) or "one value"
         if self.kind == NUMBERS:
             return shape
+        if self.kind == LOG:
+            return shape.replace(" x ", " entries of ", 1)
         return f"{shape} cells" if self.kind == CELLS else self.kind
+
+
+EMPTY = Entry(NUMBERS, (0,), lambda: np.empty(0))
 
 
 class Budget:
@@ -47,10 +54,11 @@ class Budget:
         require(entry.kind in kinds, f"{name} must hold {kinds[0]}, not {entry.kind}")
         limits.within(f"values in {name}, of shape {entry.shape}", count, limits.SAMPLES)
         if entry.kind == CELLS:
-            limits.within(f"cells in {name}", count, limits.BANDS)
+            advice = f"(each is a band: join snapshots with cat(3, {name}{{:}}), and give axes)"
+            limits.within(f"cells in {name} {advice}", count, limits.BANDS)
         if entry.kind == TEXT:
             limits.within(f"characters in {name}", count, limits.NAME_LENGTH)
-        self._values += count
+        self._values += 0 if entry.kind == LOG else count  # Its entries count as they are read.
         limits.within("values in the file's arrays", self._values, 2 * limits.SAMPLES)
         assert entry.read is not None
         return entry.read()

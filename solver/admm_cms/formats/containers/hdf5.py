@@ -2,13 +2,22 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack
-from functools import partial
+from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from admm_cms.formats.containers.entries import CELLS, MAX_DEPTH, NUMBERS, TEXT, Budget, Entry
+from admm_cms.formats.containers.entries import (
+    CELLS,
+    EMPTY,
+    MAX_DEPTH,
+    NUMBERS,
+    TEXT,
+    Budget,
+    Entry,
+)
+from admm_cms.formats.containers.logs import SAMPLED, log_entries
 from admm_cms.model import limits
 from admm_cms.model.arrays import Array
 
@@ -34,7 +43,14 @@ def list_hdf5(file: Path, stack: ExitStack, budget: Budget) -> Iterator[tuple[st
                 continue
             node = group[key]
             if not isinstance(node, h5py.Group):
-                yield name, _entry(name, node, from_matlab, budget)
+                entry = _entry(name, node, from_matlab, budget)
+                is_log = from_matlab and entry.kind == CELLS
+                # In a struct array, each field refers to its values as cells do, but has no class.
+                is_field = is_log and bool(prefix) and "MATLAB_class" not in node.attrs
+                if not is_field:
+                    yield name, entry
+                if is_log:
+                    yield from _log(prefix[:-1] if is_field else name, key * is_field, node, budget)
                 yield from _attributes(node, f"{name}/")
             elif len(node) + len(node.attrs) == 0 or "MATLAB_sparse" in node.attrs:
                 yield name, Entry("an empty group or a sparse matrix")
@@ -56,7 +72,7 @@ def _entry(name: str, node: Any, from_matlab: bool, budget: Budget) -> Entry:
     if "MATLAB_object_decode" in node.attrs:
         return Entry("a MATLAB object")
     if node.attrs.get("MATLAB_empty") or node.shape is None:
-        return Entry(NUMBERS, (0,), lambda: np.empty(0))
+        return EMPTY
     is_reversed = from_matlab or "MATLAB_class" in node.attrs
     shape = node.shape[::-1] if is_reversed else node.shape
     if node.attrs.get("MATLAB_class") in (b"char", "char"):
@@ -77,6 +93,39 @@ def _entry(name: str, node: Any, from_matlab: bool, budget: Budget) -> Entry:
     if _is_numeric(node.dtype):
         return Entry(NUMBERS, shape, read_numbers)
     return Entry(str(node.dtype))
+
+
+def _log(name: str, field: str, node: Any, budget: Budget) -> Iterator[tuple[str, Entry]]:
+    """A struct array's field, or without one the fields of the structs in a cell array."""
+    import h5py
+
+    file = node.file
+
+    def member(group: Any, key: str) -> Any:
+        is_there = isinstance(group, h5py.Group) and key in group
+        is_own = is_there and isinstance(group.get(key, getlink=True), h5py.HardLink)
+        return group[key] if is_own else None
+
+    def fields(path: str, value: Any, depth: int) -> Iterator[tuple[str, Entry]]:
+        if not isinstance(value, h5py.Group):
+            yield path, _entry(path, value, True, budget)
+        elif depth < 2:
+            for key in value:
+                yield from fields(f"{path}/{key}".lstrip("/"), member(value, key), depth + 1)
+
+    def samples() -> Iterator[tuple[str, Entry]]:
+        for reference in node[()].ravel()[:SAMPLED]:
+            yield from fields(field, file[reference], 0)
+
+    def field_of_each(path: str) -> Iterator[Entry]:
+        for reference in node[()].ravel():
+            value = reduce(member, path.split("/")[bool(field) :], file[reference])
+            yield EMPTY if value is None else _entry(path, value, True, budget)
+
+    if node.size <= limits.SNAPSHOTS:
+        yield from log_entries(name, node.size, samples(), field_of_each, budget)
+    elif field:
+        yield f"{name}/{field}", Entry(f"{node.size:,} snapshots, past {limits.SNAPSHOTS:,}")
 
 
 def _attributes(node: Any, prefix: str) -> Iterator[tuple[str, Entry]]:

@@ -8,13 +8,23 @@ import struct
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from copy import copy
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from admm_cms.formats.containers.entries import CELLS, MAX_DEPTH, NUMBERS, TEXT, Budget, Entry
+from admm_cms.formats.containers.entries import (
+    CELLS,
+    EMPTY,
+    MAX_DEPTH,
+    NUMBERS,
+    TEXT,
+    Budget,
+    Entry,
+)
+from admm_cms.formats.containers.logs import SAMPLED, log_entries
 from admm_cms.model import limits
 from admm_cms.model.arrays import Array
 from admm_cms.model.errors import require
@@ -31,6 +41,7 @@ _IS_COMPLEX = 0x800
 _HEADER_BYTES = 128
 _HEAD_BYTES = 1024
 """Enough of an array for its class, shape and name."""
+_MOST_FIELDS = 50 * limits.SNAPSHOTS
 
 
 class _Elements:
@@ -125,9 +136,11 @@ def list_mat(file: Path, stack: ExitStack, budget: Budget) -> Iterator[tuple[str
 
 
 def _entries(
-    name: str, head: _Head, reopen: Callable[[], _Elements], budget: Budget
+    name: str, head: _Head, reopen: Callable[[], _Elements], budget: Budget, in_log: bool = False
 ) -> Iterator[tuple[str, Entry]]:
-    """An array's entry, or those of a struct's fields."""
+    """An array's entry, or those of a struct's fields. A log within a log is not opened."""
+    count = math.prod(head.shape)
+    may_be_log = not in_log and count and name.count("/") < MAX_DEPTH
 
     def body() -> _Elements:
         elements = reopen()
@@ -136,8 +149,8 @@ def _entries(
 
     def read_cells() -> list[Array]:
         elements, cells = body(), []
-        for _ in range(math.prod(head.shape)):
-            inner_name, cell = next(_inner(name, elements, budget))
+        for _ in range(count):
+            inner_name, cell = next(_inner(name, elements, budget, True))
             cells.append(cell if inner_name == name else Entry("a MATLAB struct"))
         return budget.load_cells(name, cells)
 
@@ -147,29 +160,88 @@ def _entries(
         yield name, Entry(TEXT, head.shape, lambda: _text(body()))
     elif head.array_class == _CELL:
         yield name, Entry(CELLS, head.shape, read_cells)
+        if may_be_log:
+            yield from _log(name, count, body(), None, budget)
     elif head.array_class == _SPARSE:
         yield name, Entry("a sparse matrix")
     elif head.array_class != _STRUCT:
         yield name, Entry("a MATLAB object")
-    elif math.prod(head.shape) != 1 or name.count("/") >= MAX_DEPTH:
-        yield name, Entry("a MATLAB struct array")
-    else:
+    elif count == 1 and name.count("/") < MAX_DEPTH:
         elements = body()
-        width, names = int(elements.numbers()[0]), bytes(elements.next()[1])
-        if not names:
+        fields = _field_names(elements)
+        if not fields:
             yield name, Entry("an empty struct")
-        for first in range(0, len(names), max(width, 1)):
-            field = names[first : first + width].partition(b"\0")[0].decode(errors="replace")
-            yield from _inner(f"{name}/{field}", elements, budget)
+        for field in fields:
+            yield from _inner(f"{name}/{field}", elements, budget, in_log)
+    else:
+        yield name, Entry("a MATLAB struct array")
+        if may_be_log:
+            elements = body()
+            yield from _log(name, count, elements, _field_names(elements), budget)
 
 
-def _inner(name: str, elements: _Elements, budget: Budget) -> Iterator[tuple[str, Entry]]:
+def _field_names(elements: _Elements) -> list[str]:
+    width, names = max(int(elements.numbers()[0]), 1), bytes(elements.next()[1])
+    limits.within("arrays in the file", len(names) // width, limits.ARRAYS_IN_FILE)
+    padded = (names[first : first + width] for first in range(0, len(names), width))
+    return [field.partition(b"\0")[0].decode(errors="replace") for field in padded]
+
+
+def _inner(
+    name: str, elements: _Elements, budget: Budget, in_log: bool
+) -> Iterator[tuple[str, Entry]]:
     """The entries of the next array within a cell array or a struct."""
     _, content = elements.next()
     if not content:
-        return iter([(name, Entry(NUMBERS, (0,), lambda: np.empty(0)))])
+        return iter([(name, EMPTY)])
     reopen = partial(_Elements, content, elements.byte_order)
-    return _entries(name, _Head.read(reopen()), reopen, budget)
+    return _entries(name, _Head.read(reopen()), reopen, budget, in_log)
+
+
+def _log(
+    name: str, count: int, start: _Elements, fields: list[str] | None, budget: Budget
+) -> Iterator[tuple[str, Entry]]:
+    """The fields of a struct array, or without `fields` those of the structs in a cell array."""
+
+    def samples() -> Iterator[tuple[str, Entry]]:
+        elements = copy(start)
+        for _ in range(min(count, SAMPLED)):
+            for field in [""] if fields is None else fields:
+                for path, entry in _inner(field, elements, budget, True):
+                    yield path.lstrip("/"), entry
+
+    def field_of_each(path: str) -> Iterator[Entry]:
+        limits.within(f"fields in all entries of {name}", count * len(fields or ""), _MOST_FIELDS)
+        elements = copy(start)
+        for _ in range(count):
+            yield _field(elements, fields, path.split("/"), budget)
+
+    return log_entries(name, count, samples(), field_of_each, budget)
+
+
+def _field(elements: _Elements, fields: list[str] | None, path: list[str], budget: Budget) -> Entry:
+    """What the next struct has at a path, or an empty array. Its other fields are skipped.
+
+    With `fields`, the elements are the struct's own. Without, the next one is the whole struct.
+    """
+    if fields is None:
+        if not path:
+            return next(_inner("", elements, budget, True))[1]
+        _, content = elements.next()
+        if not content:
+            return EMPTY
+        elements = _Elements(content, elements.byte_order)
+        head = _Head.read(elements)
+        if head.array_class != _STRUCT or math.prod(head.shape) != 1:
+            return Entry("something else than one struct") if all(head.shape) else EMPTY
+        fields = _field_names(elements)
+    found = EMPTY
+    for field in fields:
+        if field == path[0]:
+            found = _field(elements, None, path[1:], budget)
+        else:
+            elements.next()
+    return found
 
 
 def _numbers(head: _Head, elements: _Elements) -> Array:
