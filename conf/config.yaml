@@ -20,6 +20,7 @@ sweep:
   first_trial: 0
   methods: [cms, cms_7ghz, cms_10ghz, bartlett]
   redo: []  # Methods to compute afresh.
+  ignore_files: []  # Files that your code names, but whose changes do not count.
   over: {}
   cases: {}
   stop_half_width: null

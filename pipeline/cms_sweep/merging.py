@@ -1,6 +1,5 @@
 """`cms_sweep.merge`: several result folders as one."""
 
-import itertools
 import os
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
@@ -20,7 +19,7 @@ from cms_sweep.store.copying import moved
 from cms_sweep.store.joining import Results, join
 from cms_sweep.store.lock import locked
 from cms_sweep.store.manifest import Manifest, setup_key
-from cms_sweep.store.provenance import distinct_codes
+from cms_sweep.store.provenance import Subject, versions
 from cms_sweep.store.results import NAME, Store
 from cms_sweep.store.survey import survey
 from cms_sweep.store.variables import DONE, NOT_RUN
@@ -94,15 +93,14 @@ def _joined(stores: Sequence[Store]) -> Manifest:
             raise InputError(f"the folders disagree: {error}") from None
         manifest = joined
     for name in manifest.layout.methods:
-        versions: dict[str, tuple[set[str], Path]] = {}
+        first_seen: dict[Subject, tuple[set[str], Path]] = {}
         for store, found in zip(stores, surveys, strict=True):
-            codes = sorted(distinct_codes(manifest, name, found.codes.get(name, ())))
-            for target, same in itertools.groupby(codes, lambda code: code.rpartition(" ")[0]):
-                own = set(same)
-                known, folder = versions.setdefault(target, (own, store.folder))
+            for subject, own in versions(manifest, name, found.codes.get(name, ())).items():
+                known, folder = first_seen.setdefault(subject, (own, store.folder))
+                other = f"with another {subject.name}" if subject.is_file else "by other code"
                 require(
                     known == own,
-                    f"the folders disagree: {name} was computed by other code in {folder} than in "
+                    f"the folders disagree: {name} was computed {other} in {folder} than in "
                     f"{store.folder}. Run the older one again with 'sweep.redo=[{name}]'",
                 )
     return replace(manifest, redoing={})

@@ -17,8 +17,9 @@ from cms_sweep.config.setup import Setup
 from cms_sweep.config.tree import Tree, flatten, has, lookup, suggest, with_changes
 from cms_sweep.console import say
 from cms_sweep.execution.trial import SimulatedTrial, Values
+from cms_sweep.store.file_watch import changed_since
 from cms_sweep.store.layout import Layout
-from cms_sweep.store.provenance import distinct_codes
+from cms_sweep.store.provenance import Subject, split, versions
 from cms_sweep.store.results import Store
 from cms_sweep.store.variables import DONE, FAILED
 
@@ -83,6 +84,10 @@ def replay(
         raise
     block, column = divmod(position, layout.block_trials)
     cells = store.read(tuple(point), block)
+    tags = split(str(cells["code"][row, column]))[2]
+    for part in *setup.shared_parts, setup.methods[name]:
+        for file in changed_since(part, manifest.files, tags):
+            say(f"warning: {file}, which {part.key} names, has changed since the sweep")
     compared = [*_COMPARED, *(f"peak_{parameter.name}" for parameter in layout.parameters)]
     say(_comparison(store, name, {key: cells[key][row, column] for key in compared}, values))
     named = {layout.names.get(key, key): value for key, value in values.items()}
@@ -167,6 +172,7 @@ def _comparison(store: Store, name: str, stored: Values, values: Values) -> str:
         count = min(len(values[key]), int(values["n_detected"]))
         same = same and np.allclose(stored[key][:count], values[key][:count], atol=1e-3)
     note = "note: this is the stored result" if same else "warning: the stored result differs"
-    if distinct_codes(store.manifest, name, [stored["code"]]) - {values["code"]}:
+    target, digest, _ = split(values["code"])
+    if versions(store.manifest, name, [stored["code"]]).get(Subject(target, False)) != {digest}:
         note += f", and the code of {name} has changed since"
     return note

@@ -10,18 +10,19 @@ from cms_sweep.analysis.statistics import Columns
 SRP_LEVEL = 0.9
 
 
-def at_best_threshold(halves: Array, adjustable: Array) -> Columns:
+def at_best_threshold(halves: Array, adjustable: Array, thin: Array) -> Columns:
     """Each curve at the threshold with the highest mean SRP on the even trials, on the odd ones.
 
     Args:
         halves: Methods x levels x the axes x (even, odd) x (trials, successes per threshold).
         adjustable: Methods x levels x the axes: where the peaks go on below the threshold.
+        thin: Likewise: the points that have no say in the choice.
 
     Returns:
         Columns over methods x levels x the axes. A curve whose even trials never succeed has no
         best threshold. Its SRP is then known only where no threshold lets an odd one succeed.
     """
-    even, odd = halves[..., 0, :], halves[..., 1, :]
+    even, odd = halves[..., 0, :] * ~thin[..., None], halves[..., 1, :]
     merit = np.nansum(ratio(even[..., 1:], even[..., :1]), axis=1, keepdims=True)
     highest = merit.max(axis=-1, keepdims=True)
     tied = np.cumsum(merit >= highest - 1e-12, axis=-1)
@@ -43,14 +44,14 @@ def at_best_threshold(halves: Array, adjustable: Array) -> Columns:
     }
 
 
-def crossings(level: str, levels: Array, columns: Columns) -> Columns:
+def crossings(level: str, levels: Array, columns: Columns, thin: Array) -> Columns:
     """Methods x the axes: the level at which SRP reaches 0.9, and where its interval does.
 
     Curves need not cover all levels and trials, so each comes with its own extent. The columns are
-    named after `level`, which is `power_dbm` or `snr_db`.
+    named after `level`, which is `power_dbm` or `snr_db`. `thin` points are left out.
     """
     stem, unit = level.split("_")
-    order, known = np.argsort(levels), ~np.isnan(columns["srp"])
+    order, known = np.argsort(levels), ~np.isnan(columns["srp"]) & ~thin
     covered = np.where(known, levels.reshape(-1, *[1] * (known.ndim - 2)), np.nan)
     result = {
         f"from_{unit}": np.fmin.reduce(covered, axis=1),
@@ -59,7 +60,8 @@ def crossings(level: str, levels: Array, columns: Columns) -> Columns:
     }
     sources = {level: "srp", f"{stem}_low_{unit}": "srp_high", f"{stem}_high_{unit}": "srp_low"}
     for name, source in sources.items():
+        curves = np.where(known, columns[source], np.nan)
         result[name] = np.apply_along_axis(
-            lambda srp: crossing(levels[order], srp[order], SRP_LEVEL), 1, columns[source]
+            lambda srp: crossing(levels[order], srp[order], SRP_LEVEL), 1, curves
         )
     return result

@@ -13,6 +13,7 @@ from cms_sweep.analysis.peak_hits import THRESHOLDS
 from cms_sweep.analysis.rescoring import Criteria
 from cms_sweep.analysis.summary import Summary, all_methods_at, summarise
 from cms_sweep.console import say
+from cms_sweep.store.marks import MIXED
 from cms_sweep.store.variables import units_of
 
 
@@ -62,7 +63,8 @@ def summary_of(ds: xr.Dataset, criteria: Criteria, methods: Sequence[str] | None
 
 def _variables(summary: Summary) -> dict[str, Any]:
     dims = list(summary.dims)
-    variables: dict[str, Any] = {"mixed": ("method", [m in summary.mixed for m in summary.methods])}
+    variables: dict[str, Any] = {n: (("method", *dims), v) for n, v in summary.mark_columns.items()}
+    variables[MIXED] = "method", summary.marks[MIXED].reshape(len(summary.methods), -1).any(axis=1)
     for name, values in summary.points.items():
         variables[f"{name}_used" if name in dims else name] = ("method", *dims), values
     for name, values in summary.best.items():

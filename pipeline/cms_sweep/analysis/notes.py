@@ -3,24 +3,25 @@
 import numpy as np
 
 from admm_cms.model.arrays import Array
+from cms_sweep.analysis.caveats import Caveat
 from cms_sweep.analysis.measures import ErrorKind, error_kinds
 from cms_sweep.analysis.source import Source
 from cms_sweep.analysis.statistics import Columns
 from cms_sweep.store.layout import Layout
+from cms_sweep.store.marks import notes_on_files
 
 FLAGS = "undecided", "opaque", "adjustable", "recut"
 """The sums of a tally that are kept as methods x dims, for whether any trial has them."""
 
 
-def notes_on(
-    source: Source, points: Columns, flags: Columns, mixed: tuple[str, ...], thinned: bool
-) -> list[str]:
+def notes_on(source: Source, points: Columns, flags: Columns, thinned: bool) -> list[str]:
     """All notes on the statistics of some trials."""
     layout = source.manifest.layout
-    notes = _on_scoring(source.methods, flags, mixed, thinned)
+    notes = _on_scoring(source.methods, flags, thinned)
     for kind in error_kinds(layout):
         if kind.share:
             notes += _on_unmeasured(kind, source.methods, points[kind.share], points["matched"])
+    notes += notes_on_files(source.manifest, source.methods)
     return notes + _unfinished(source, points) + _on_names(layout)
 
 
@@ -95,14 +96,23 @@ def _unfinished(source: Source, points: Columns) -> list[str]:
     return [f"{lacking.sum():,.0f} cells have not been run: the tables give each point's trials"]
 
 
-def _on_scoring(
-    methods: tuple[str, ...], flags: Columns, mixed: tuple[str, ...], thinned: bool
-) -> list[str]:
-    notes = [
-        f"{name} is mixed: its trials come from more than one version of its code. Run the sweep "
-        f"again with sweep.redo=[{name}]"
-        for name in mixed
-    ]
+def on_changing_scores(source: Source, points: Columns) -> list[Caveat]:
+    """Where a curve over the level was joined from sweeps that were scored differently."""
+    names = [name for name in points if name == "threshold" or name.startswith("tolerance_")]
+    ran = points["trials"] > 0
+    for name in (name for name in names if name not in source.manifest.layout.metrics):
+        values = np.where(ran, np.nan_to_num(points[name]), np.nan)
+        if (np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1)).any():
+            note = (
+                f"the points of a curve were scored differently, so it and its crossing mix "
+                f"several criteria: the column {name} gives each row's"
+            )
+            return [Caveat("Points are scored differently", note)]
+    return []
+
+
+def _on_scoring(methods: tuple[str, ...], flags: Columns, thinned: bool) -> list[str]:
+    notes = []
     for name, undecided, opaque in zip(methods, flags["undecided"], flags["opaque"], strict=True):
         if opaque.any():
             notes.append(

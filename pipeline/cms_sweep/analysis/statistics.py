@@ -94,9 +94,14 @@ def statistics(tally: Tally, settings: Columns, metrics: Mapping[str, Measure]) 
     with np.errstate(divide="ignore"):
         for end in "", "_low", "_high":
             own[f"nmse{end}_db"] = 10 * np.log10(own[f"nmse{end}"])
-    beaten_by = (pairs["gospa_difference_low"] > 0).sum(axis=1)
-    own["rank"] = np.where(np.isnan(own["gospa_low"]), np.nan, 1 + beaten_by)
+    own["rank"] = ranks(own, pairs, np.zeros(len(own["trials"]), bool))
     return Statistics(*(_optional_last(c, tally.kinds) for c in (own, pairs, curves)))
+
+
+def ranks(own: Columns, pairs: Columns, left_out: Array) -> Array:
+    """1 + the number of methods whose GOSPA is surely lower, of those that are not left out."""
+    beaten_by = ((pairs["gospa_difference_low"] > 0) & ~left_out).sum(axis=1)
+    return np.where(np.isnan(own["gospa_low"]) | left_out, np.nan, 1 + beaten_by)
 
 
 def _optional_last(columns: Columns, kinds: Sequence[ErrorKind]) -> Columns:

@@ -8,22 +8,26 @@ from typing import Any
 import numpy as np
 
 from admm_cms import Tolerance
+from admm_cms.model.arrays import Array
 from admm_cms.model.parameters import DELAY
+from cms_sweep.analysis.caveats import Caveat, Comparer, left_out_of_bounds
 from cms_sweep.analysis.crossings import at_best_threshold, crossings
 from cms_sweep.analysis.failures import Failure, Failures
+from cms_sweep.analysis.intervals import ratio
+from cms_sweep.analysis.marking import Marker
 from cms_sweep.analysis.measures import ErrorKind, Measure, averaged, error_kinds, measures_of
-from cms_sweep.analysis.notes import FLAGS, notes_on, on_coarse_grid
+from cms_sweep.analysis.notes import FLAGS, notes_on, on_changing_scores, on_coarse_grid
 from cms_sweep.analysis.rescoring import Criteria
 from cms_sweep.analysis.scored import Scored
 from cms_sweep.analysis.settings import Setting, driven_settings
 from cms_sweep.analysis.source import Block, Source
-from cms_sweep.analysis.statistics import Columns, Statistics, statistics
+from cms_sweep.analysis.statistics import Columns, Statistics, ranks, statistics
 from cms_sweep.analysis.tally import Tally
+from cms_sweep.analysis.thin import thin_points
 from cms_sweep.config.schema import idle_tolerances
-from cms_sweep.store.layout import Point
+from cms_sweep.store.layout import GIVING_WAY, Point
 from cms_sweep.store.manifest import Manifest
-from cms_sweep.store.provenance import mixed_methods
-from cms_sweep.store.variables import DONE, metric_key
+from cms_sweep.store.variables import metric_key
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,10 @@ class Summary:
         best: Like `points`: each curve at the threshold that is best on the even trials, scored on
             the odd ones.
         curves: For each point with trials, the ROC and the errors' percentiles, a row per method.
-        mixed: The methods whose trials come from more than one version of their code.
+        marks: For each kind of mark, where it holds, as methods x `dims`.
+        passed_over: Methods x `dims`: the points that are thin along the power or the SNR.
+        caveats: What makes its points unlike each other.
+        left_out_of_bounds: What was simulated and is in no bound, in words, if anything.
         settings: For each neutral axis, what it stands for at each point without its level.
         failures: The messages of the failed trials.
         notes: What a reader must know.
@@ -52,7 +59,10 @@ class Summary:
     differences: Columns
     best: Columns
     curves: dict[Point, Columns]
-    mixed: tuple[str, ...]
+    marks: dict[str, Array]
+    passed_over: Array
+    caveats: list[Caveat]
+    left_out_of_bounds: str
     settings: dict[str, dict[Point, Setting]]
     failures: list[Failure]
     notes: list[str]
@@ -84,10 +94,20 @@ class Summary:
     def crossings(self) -> Columns:
         """Methods x the axes: where SRP reaches 0.9, also at the curve's best threshold."""
         levels = np.array(self.dims[self.level], float)
-        columns = crossings(self.level, levels, self.points)
+        columns = crossings(self.level, levels, self.points, self.passed_over)
         columns["best_threshold"] = self.best["threshold"][:, 0]
         at_best = self.level.replace("_", "_at_best_")
-        columns[at_best] = crossings(self.level, levels, self.best)[self.level]
+        columns[at_best] = crossings(self.level, levels, self.best, self.passed_over)[self.level]
+        return columns
+
+    @cached_property
+    def mark_columns(self) -> dict[str, Array]:
+        """`marks`, by the names of their columns. A user's name wins."""
+        taken, columns = {*self.dims, *self.points}, {}
+        for name, where in self.marks.items():
+            while name in taken:
+                name = GIVING_WAY + name
+            columns[name] = where
         return columns
 
     def labels(self, point: Point) -> dict[str, Any]:
@@ -113,7 +133,7 @@ def summarise(source: Source, criteria: Criteria) -> Summary:
     off_grid = np.zeros((count, *shape))
     curves: dict[Point, Columns] = {}
     failures, thinned = Failures(source.methods), False
-    codes: dict[str, set[str]] = {name: set() for name in source.methods}
+    marker, comparer = Marker(source, list(blank.kinds)), Comparer(source)
 
     for point, blocks in itertools.groupby(source.blocks(), lambda block: block.point):
         tally, here = (
@@ -124,8 +144,9 @@ def summarise(source: Source, criteria: Criteria) -> Summary:
         for block in blocks:
             tally.add(block, scored.rescorer(block))
             failures.add(block)
-            for row, seen in enumerate(codes.values()):
-                seen.update(block.cells["code"][row, block.cells["status"][row] == DONE].tolist())
+            marker.add(block)
+            comparer.add(block)
+        marker.close(point, tally)
         result = _statistics(source, tally, scored)
         for into, columns in (points, result.own), (differences, result.pairs):
             for name, value in columns.items():
@@ -136,8 +157,14 @@ def summarise(source: Source, criteria: Criteria) -> Summary:
         for name, flag in flags.items():
             flag[here] = tally.sums[name].any(axis=1)
 
-    mixed = tuple(mixed_methods(source.manifest, codes))
-    notes = notes_on(source, points, flags, mixed, thinned)
+    half_width = source.manifest.stop_half_width
+    thin = thin_points(points, range(1, 1 + len(shape)), half_width)
+    passed_over = thin_points(points, [1], half_width)
+    points["rank"] = ranks(points, differences, thin)
+    marks = marker.marks(points, thin)
+    caveats = comparer.caveats() + on_changing_scores(source, points)
+    notes = marks.notes + [caveat.note for caveat in caveats]
+    notes += notes_on(source, points, flags, thinned)
     notes += on_coarse_grid(source, off_grid, points["trials"])
     notes += idle_tolerances(
         replace(Tolerance(), **criteria.tolerance), source.manifest.layout.parameters
@@ -148,9 +175,12 @@ def summarise(source: Source, criteria: Criteria) -> Summary:
         dims=source.dims,
         points=points,
         differences=differences,
-        best=at_best_threshold(halves, flags["adjustable"]),
+        best=at_best_threshold(halves, flags["adjustable"], passed_over),
         curves=curves,
-        mixed=mixed,
+        marks=marks.where,
+        passed_over=passed_over,
+        caveats=caveats,
+        left_out_of_bounds=left_out_of_bounds(source),
         settings=driven_settings(source),
         failures=failures.listed(),
         notes=notes,
@@ -171,4 +201,9 @@ def _without_trials(source: Source, criteria: Criteria) -> tuple[Tally, Statisti
 
 
 def _statistics(source: Source, tally: Tally, scored: Scored) -> Statistics:
-    return statistics(tally, scored.columns(tally), averaged(source.manifest.layout))
+    layout = source.manifest.layout
+    result = statistics(tally, scored.columns(tally), averaged(layout))
+    if layout.level == "snr_db":
+        power = ratio(tally.sums["power"].sum(axis=1), result.own["trials"])
+        result.own[layout.names["transmit_power_dbm"]] = power
+    return result

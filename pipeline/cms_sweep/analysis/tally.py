@@ -130,7 +130,12 @@ def _reference_sums(kind: ErrorKind, cells: Cells, marks: Cells) -> Cells:
         # A target without a value makes the sum NaN: a bound that is not known is not zero.
         return np.where(covered, cells[variable].astype(float) ** 2, 0).sum(axis=-1)
 
+    with np.errstate(divide="ignore", invalid="ignore"):
+        bound = cells[f"method_crb_{name}"]
+        in_bounds = np.where(np.isfinite(bound), marks[kind.variable] / bound, np.nan)
     return {
+        "in_bounds": np.nansum(in_bounds**2, axis=-1),
+        "bounded": (~np.isnan(in_bounds)).sum(axis=-1),
         "given": (done & ~np.isnan(true)).sum(axis=-1),
         "finite": has_value.sum(axis=-1),
         "crb": squares(f"method_crb_{name}", has_value),
@@ -143,7 +148,8 @@ def _reference_sums(kind: ErrorKind, cells: Cells, marks: Cells) -> Cells:
 def _stored_sums(cells: Cells, done: Array) -> dict[object, Array]:
     """What no criteria change."""
     names = "iterations", "converged", "seconds"
-    return {name: np.where(done, np.nan_to_num(cells[name]), 0) for name in names}
+    sums: dict[object, Array] = {n: np.where(done, np.nan_to_num(cells[n]), 0) for n in names}
+    return sums | {"power": np.where(done, cells["transmit_power_dbm"], 0)}
 
 
 def _metric_sums(name: str, cells: Cells, marks: Cells) -> dict[object, Array]:

@@ -9,9 +9,9 @@ from cms_sweep.analysis.intervals import ratio
 from cms_sweep.cli.arguments import split
 from cms_sweep.console import print_table, printable, replay_command
 from cms_sweep.execution.ledger import Ledger, is_done, wanted_cells
-from cms_sweep.store.provenance import mixed_methods
+from cms_sweep.store.marks import notes_on_files, suffix
 from cms_sweep.store.results import Store
-from cms_sweep.store.survey import survey
+from cms_sweep.store.survey import marks_of
 from cms_sweep.store.unmerged import unmerged_notes
 from cms_sweep.store.variables import FAILED, NOT_RUN
 
@@ -42,16 +42,13 @@ def _progress(store: Store) -> tuple[list[list[object]], list[str]]:
         values.reshape(-1, len(layout.methods)).sum(axis=0).tolist()
         for values in (done, failed, missing, ledger.seconds / 3600, left_s / 3600)
     ]
-    mixed = mixed_methods(store.manifest, survey(store).codes)
-    names = [f"{name} (mixed)" if name in mixed else name for name in layout.methods]
+    marks = marks_of(store)
+    names = [name + suffix(m.kind for m in marks if m.method == name) for name in layout.methods]
     rows = [list(row) for row in zip(names, *columns, strict=True)]
     rows.append(["total", *map(sum, columns)])
 
-    notes = [
-        f"{name} is mixed: its trials come from different versions of its code. Run the sweep "
-        f"with 'sweep.redo=[{name}]'."
-        for name in mixed
-    ]
+    notes = [mark.note for mark in marks] + notes_on_files(store.manifest, layout.methods)
+    notes = [f"{note}." for note in notes]
     if np.isnan(left_s).any():
         notes.append("The time left is unknown until each method has a finished trial.")
     if half_width and missing.any():

@@ -9,12 +9,13 @@ import traceback
 import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cache, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
 from admm_cms import InputError
 from admm_cms.model.errors import require
+from cms_sweep.config.data_files import Named, named_by
 from cms_sweep.config.live_code import Packed
 from cms_sweep.config.revisions import revision_of
 from cms_sweep.config.source_code import fingerprint, is_own, module_file
@@ -73,6 +74,13 @@ class Part:
     def code(self) -> str:
         """A hash of its code as this process has loaded it, or a built-in's revision."""
         return _loaded(self.origin).load(self.target)[1]
+
+    @cached_property
+    def files(self) -> list[Named]:
+        """What its arguments and its declaration may name as files. A built-in reads none."""
+        if self.is_builtin:
+            return []
+        return named_by(self.function(), self.arguments, self.origin.folders)
 
     def function(self) -> Any:
         """The function or class itself."""

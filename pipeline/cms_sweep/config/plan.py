@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from admm_cms.model.parameters import Parameter, parameters_of
 from admm_cms.simulation.scenes.base import Scene
 from cms_sweep.config.axes import Axes, ascending, axes_of, check_size
 from cms_sweep.config.clusters import CLUSTERS, ClusterSettings
+from cms_sweep.config.data_files import Named, noting_writes
 from cms_sweep.config.job import Job
 from cms_sweep.config.live_code import pack
 from cms_sweep.config.methods import Method
@@ -23,6 +25,7 @@ from cms_sweep.config.overrides import key_of
 from cms_sweep.config.parts import Origin, Part
 from cms_sweep.config.schema import Config, idle_tolerances, parse, parse_kind
 from cms_sweep.config.setup import Setup
+from cms_sweep.config.snr import snr_warnings
 from cms_sweep.config.tree import Tree, listed, suggest
 
 OWN = "own"
@@ -51,6 +54,17 @@ class Plan:
     parameters: frozenset[Parameter]
     """What the targets of the first trials have. Later ones may have more."""
     warnings: tuple[str, ...]
+    written: frozenset[str] = frozenset()
+    """The files that users' code wrote while it was loaded and tried."""
+
+    @cached_property
+    def files(self) -> dict[str, set[Named]]:
+        """By the key of each part that may name files, those names at any point."""
+        files: dict[str, set[Named]] = {}
+        for setup in self.setups.values():
+            for part in *setup.shared_parts, *setup.methods.values():
+                files.setdefault(part.key, set()).update(part.files)
+        return {key: named for key, named in files.items() if named}
 
     @property
     def first(self) -> Setup:
@@ -65,6 +79,12 @@ class Plan:
 
 def make_plan(job: Job, methods: Sequence[str] | None = None) -> Plan:
     """Check a job at each combination of its axes. `methods` replaces the sweep's."""
+    with noting_writes() as written:
+        plan = _checked_plan(job, methods)
+    return replace(plan, written=frozenset(written))
+
+
+def _checked_plan(job: Job, methods: Sequence[str] | None) -> Plan:
     config = parse(Config, job.config)
     sweep, given = config.sweep, set(map(key_of, job.arguments))
     require(
@@ -109,6 +129,9 @@ def make_plan(job: Job, methods: Sequence[str] | None = None) -> Plan:
     for name in _redone(config, origin) if methods is None else ():
         require(name in running, f"sweep.redo has {name}, which sweep.methods does not run")
     warnings += _unused_methods(job, names) + idle_tolerances(config.tolerance, parameters)
+    if sweep.level == "snr_db":
+        at = [(dict(zip(axes, values, strict=True)), configs[values]) for values in configs]
+        warnings += snr_warnings(at).values()
     sweep = replace(sweep, redo=tuple(_redone(config, origin)))
     config = replace(config, sweep=sweep)
     found = n_targets, frozenset(parameters), tuple(dict.fromkeys(warnings))

@@ -38,6 +38,7 @@ class Sweep:
     first_trial: int = 0
     methods: str | tuple[str, ...]
     redo: str | tuple[str, ...] = ()
+    ignore_files: str | tuple[str, ...] = ()
     over: Tree | None = None
     cases: Tree | None = None
     stop_half_width: float | None = None

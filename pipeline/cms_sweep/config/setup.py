@@ -77,12 +77,17 @@ class Setup:
             capture, bands=tuple(replace(band, noise_var=None) for band in capture.bands)
         )
 
-    def code(self) -> dict[str, str]:
-        """Hashes of the users' code and files that every method's results depend on."""
+    @property
+    def shared_parts(self) -> list[Part]:
+        """The users' code that every method's results depend on."""
         parts = [*self.impairments, *self.metrics]
         if isinstance(self.scene, OwnScene) and isinstance(self.scene.draw_paths, Part):
             parts.append(self.scene.draw_paths)
-        hashes = {part.key: part.code for part in parts}
+        return parts
+
+    def code(self) -> dict[str, str]:
+        """Hashes of `shared_parts`, and of the scene's path lists."""
+        hashes = {part.key: part.code for part in self.shared_parts}
         if digest := self.scene.digest(self.system):
             hashes["scene.file"] = digest
         return hashes

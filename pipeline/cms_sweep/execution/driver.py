@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Future
 from contextlib import suppress
+from dataclasses import replace
 
 from distributed import Client, KilledWorker
 
@@ -18,8 +19,9 @@ from cms_sweep.execution.backlog import FATAL_DEATHS, Backlog, Batch
 from cms_sweep.execution.progress import ProgressReport
 from cms_sweep.execution.worker import Outcome, Task, failed_outcome, run_task
 from cms_sweep.store.copying import with_room_for
+from cms_sweep.store.file_watch import FileWatch
 from cms_sweep.store.results import Store
-from cms_sweep.store.variables import FAILED
+from cms_sweep.store.variables import DONE, FAILED
 from cms_sweep.store.writer import Finished, Writer
 
 SAVE_EVERY_S = 5.0
@@ -67,7 +69,8 @@ class Driver:
     def __init__(self, plan: Plan, store: Store, backlog: Backlog) -> None:
         self._plan, self._backlog, self._writer = plan, backlog, Writer(store)
         self.is_stopping = False
-        self._unsaved: list[Finished] = []
+        self._files = FileWatch(plan, store.manifest.files)
+        self._unsaved: list[tuple[Task, Outcome, Finished]] = []
         self._saving: asyncio.Future[None] | None = None
         self._last_save = -SAVE_EVERY_S
         self._running: dict[asyncio.Future[Outcome | None], tuple[Batch, Task]] = {}
@@ -128,9 +131,8 @@ class Driver:
             )
         self._backlog.record(batch, outcome)
         cells = outcome.cells
-        self._unsaved.append(
-            Finished(batch.place.point, self._backlog.methods, batch.trials, cells)
-        )
+        finished = Finished(batch.place.point, self._backlog.methods, batch.trials, cells)
+        self._unsaved.append((task, outcome, finished))
         for row, column in zip(*(cells["status"] == FAILED).nonzero(), strict=True):
             if (name := task.methods[row]) not in self._errors:
                 self._errors[name] = cells["error"][row, column]
@@ -151,11 +153,26 @@ class Driver:
         if self._saving is not None:
             await self._saving
 
-    def _save(self, batches: list[Finished]) -> None:
+    def _save(self, unsaved: list[tuple[Task, Outcome, Finished]]) -> None:
+        if unsaved and self._plan.files:
+            self._note_files(unsaved)
+        batches = [finished for _, _, finished in unsaved]
         store = with_room_for(self._writer.store, batches)
         if store is not self._writer.store:
             self._writer = Writer(store)
         self._writer.write(batches)
+
+    def _note_files(self, unsaved: list[tuple[Task, Outcome, Finished]]) -> None:
+        """Tag the cells with what their methods' files held, once the store knows those tags."""
+        files, store = self._files, self._writer.store
+        files.update({path for _, outcome, _ in unsaved for path in outcome.written})
+        if files.record != store.manifest.files:
+            store.describe(replace(store.manifest, files=files.record))
+        for task, outcome, _ in unsaved:
+            codes = outcome.cells["code"]
+            for row, column in zip(*(outcome.cells["status"] == DONE).nonzero(), strict=True):
+                method = task.setup.methods[task.methods[row]]
+                codes[row, column] = files.stamped(codes[row, column], method)
 
     def _give_up_if_hopeless(self) -> None:
         backlog, (fewest, most) = self._backlog, HOPELESS_FAILURES

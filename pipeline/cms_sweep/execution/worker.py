@@ -10,6 +10,7 @@ from threadpoolctl import ThreadpoolController
 
 from admm_cms.model.arrays import Array
 from admm_cms.model.parameters import OPTIONAL
+from cms_sweep.config.data_files import noting_writes
 from cms_sweep.config.parts import PartError
 from cms_sweep.config.setup import Setup
 from cms_sweep.execution.trial import SimulatedTrial, Values
@@ -37,13 +38,15 @@ class Outcome(NamedTuple):
 
     cells: Cells
     seconds: float
+    written: frozenset[str] = frozenset()
+    """The files that users' code wrote meanwhile."""
 
 
 def run_task(task: Task) -> Outcome:
     """Run a task. A cell that raises is marked failed."""
     records: list[tuple[tuple[int, ...], Values]] = []
     start, current, n_targets = time.perf_counter(), -1, 1
-    with _thread_pools().limit(limits=1):
+    with _thread_pools().limit(limits=1), noting_writes() as written:
         for column, row in np.argwhere(task.wanted.T).tolist():
             method = task.setup.methods[task.methods[row]]
             try:
@@ -61,7 +64,8 @@ def run_task(task: Task) -> Outcome:
             if time.perf_counter() - start > task.deadline_s:
                 break
     sys.stdout.flush()
-    return Outcome(_cells(task, n_targets, records), time.perf_counter() - start)
+    cells = _cells(task, n_targets, records)
+    return Outcome(cells, time.perf_counter() - start, frozenset(written))
 
 
 def failed_outcome(task: Task, message: str) -> Outcome:

@@ -91,7 +91,7 @@ class Arrangement:
 
     def _contrast(self, point: Point) -> tuple[float, float]:
         columns, here = self._summary.points, all_methods_at(point)
-        ran = columns["trials"][here] > 0
+        ran = (columns["trials"][here] > 0) & ~self._summary.passed_over[here]
         if not ran.any():
             return -1, -1
         srp = float(np.nan_to_num(columns["srp"][here][ran]).mean())

@@ -16,6 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
+from matplotlib.lines import Line2D
 
 from cms_sweep.outputs import write_output
 from cms_sweep.report.latex_text import escaped
@@ -32,6 +33,11 @@ def as_text(text: str) -> str:
     """Text that stays text, also under a style that sets it with LaTeX."""
     text = re.sub(r"(?<!\S)-(?=\d)", "\N{MINUS SIGN}", text)
     return escaped(text) if mpl.rcParams["text.usetex"] else text
+
+
+def blank_key() -> Line2D:
+    """What stands beside a remark in a legend."""
+    return Line2D([], [], linestyle="none")
 
 
 def new_figure() -> Figure:

@@ -13,16 +13,18 @@ from cms_sweep.analysis.measures import Measure
 from cms_sweep.analysis.statistics import Columns
 from cms_sweep.analysis.summary import Summary
 from cms_sweep.report.arrangement import Panel, Series
-from cms_sweep.report.canvas import as_text
+from cms_sweep.report.canvas import as_text, blank_key
 from cms_sweep.report.scales import set_count_scale, set_horizontal, set_scale
-from cms_sweep.report.style import DASHES, Look, line_style, line_styles, varied
-from cms_sweep.report.words import Names
+from cms_sweep.report.style import DASHES, FAINT, Look, line_style, line_styles, varied
+from cms_sweep.report.words import Names, on_bounds
+from cms_sweep.store.marks import BELOW_BOUND, THIN
 
 LEFT_OUT_SHARE = 0.1
 """Past this, an error covers only the easier targets, and so is drawn faintly."""
 MAX_BANDS = 6
 """With more curves than this, their intervals would hide them."""
-_FAINT = 0.3
+_THIN = "is thin"
+"""Among the columns of a curve. No metric can have this name."""
 _FAINT_TEXTS = {"matched": "Faint: over 10% unmatched", "found": "Faint: over 10% not found"}
 
 
@@ -40,15 +42,21 @@ class CurveDrawer:
         self._looks = line_styles(summary.methods)
         self._entries: dict[int | str, tuple[str, Any]] = {}
         self._references: dict[str, Any] = {}
+        self._further_marks: list[str] = []
+        self._remarks: dict[str, Any] = {}
 
     @property
     def legend(self) -> dict[str, Any]:
         """The methods in their order, then what else was drawn."""
         order = sorted(self._entries, key=lambda key: key if isinstance(key, int) else np.inf)
-        return dict(self._entries[key] for key in order) | self._references
+        return dict(self._entries[key] for key in order) | self._references | self._remarks
 
     def draw(self, axes: Axes, panel: Panel, measure: Measure) -> None:
         """Draw one measure on one panel."""
+        if measure.bound:
+            self._further_marks = [BELOW_BOUND]
+            if remark := on_bounds(self._summary):
+                self._remarks[remark.removesuffix(".")] = blank_key()
         n_methods = len(self._summary.methods)
         n_curves = n_methods * len(panel.series)
         for variant, series in enumerate(panel.series):
@@ -78,7 +86,8 @@ class CurveDrawer:
     def _along(self, series: Series) -> Columns:
         """Every column as methods x the points of the series."""
         index = (slice(None), *np.array(series.points).T)
-        return {name: values[index] for name, values in self._columns.items()}
+        columns = self._columns | {_THIN: self._summary.marks[THIN]}
+        return {name: values[index] for name, values in columns.items()}
 
     def _look(self, row: int, variant: int, panel: Panel) -> Look:
         """A curve's style, which is entered in the legend. Dashes tell the variants apart."""
@@ -103,7 +112,7 @@ class CurveDrawer:
     def _method_text(self, row: int) -> str:
         thresholds = self._columns["threshold"][row]
         used = np.unique(thresholds[~np.isnan(thresholds)])
-        text = self._names.in_legend(row)
+        text = self._names.in_legend(row, self._further_marks)
         if not used.size or "threshold" in self._summary.dims:
             return text
         span = " to ".join(dict.fromkeys(f"{value:g}" for value in (used[0], used[-1])))
@@ -131,12 +140,17 @@ class CurveDrawer:
             _drawable(curve.get(name, unknown)[ran], measure)
             for name in (measure.name, measure.low, measure.high)
         )
-        faint = _is_partial(curve, measure)[ran] & ~np.isnan(y)
+        partial, thin = (f[ran] & ~np.isnan(y) for f in (_is_partial(curve, measure), curve[_THIN]))
+        faint = partial | thin
         if faint.any():
-            axes.plot(x, y, **varied(look, alpha=_FAINT, label=None))
-            key = Line2D([], [], color="k", marker="o", markerfacecolor="white", alpha=_FAINT)
+            axes.plot(x, y, **varied(look, alpha=FAINT, label=None))
+        key = Line2D([], [], color="k", marker="o", markerfacecolor="white", alpha=FAINT)
+        if partial.any():
             text = _FAINT_TEXTS[str(measure.covers)]
             self._references[text + " or unmeasured" * _has_unmeasured(curve, measure)] = key
+        if thin.any():
+            self._references["Faint: far fewer trials"] = key
+        x, y, low, high, faint = (values[~thin] for values in (x, y, low, high, faint))
         axes.plot(x, np.where(faint, np.nan, y), **look)
 
         known = ~faint & ~np.isnan(y + low + high)

@@ -10,8 +10,9 @@ import numpy as np
 from cms_sweep.analysis.crossings import SRP_LEVEL
 from cms_sweep.analysis.measures import ErrorKind
 from cms_sweep.analysis.summary import Summary
-from cms_sweep.report.words import Names, axis_title, key_in_words
+from cms_sweep.report.words import Names, axis_title, key_in_words, on_bounds
 from cms_sweep.store.layout import Point
+from cms_sweep.store.marks import BELOW_BOUND, THIN
 
 MAX_ROWS = 1500
 FEWEST_TRIALS = 35
@@ -126,7 +127,8 @@ class Digest:
             ends = [columns[f"{stem}_{end}_{suffix}"][index] for end in ("low", "high")]
             interval = ", ".join(_crossing(end, first, last).text for end in ends)
             # The best threshold is scored on the odd trials, which may cover fewer levels.
-            covered = levels[~np.isnan(np.moveaxis(summary.best["srp"], 1, -1)[index])]
+            counts = ~np.isnan(summary.best["srp"]) & ~summary.passed_over
+            covered = levels[np.moveaxis(counts, 1, -1)[index]]
             at_best = columns[f"{stem}_at_best_{suffix}"][index]
             threshold = columns["best_threshold"][index]
             if np.isnan(threshold):
@@ -144,13 +146,13 @@ class Digest:
         header = ["Trials", f"SRP {SRP_LEVEL} at ({unit})", "Best threshold", f"With it ({unit})"]
         title = f"The {words} at which SRP reaches {SRP_LEVEL}"
         started = self.started.max(axis=1, keepdims=True)
-        return self._table(title, dims, header, started, cells, note)
+        return self._table(title, dims, header, started, cells, note, None)
 
     def against_bounds(self) -> Table:
         """Each parameter's RMSE beside its bound, at the highest power or SNR that has trials."""
         summary, points = self._summary, self._summary.points
         kinds = [kind.shown for kind in summary.parameter_errors]
-        level = int(np.nonzero(self.started)[1].max())
+        level = int(np.nonzero(self.started & ~summary.passed_over)[1].max())
         started = np.zeros_like(self.started)
         started[:, level] = self.started[:, level]
 
@@ -163,10 +165,12 @@ class Digest:
         header = [f"{kind.title.capitalize()} ({kind.unit_text})" for kind in kinds]
         dims = [dim for dim in self._dims if dim != summary.level]
         title = f"RMSE of the matched targets / bound. {place}"
-        return self._table(title, dims, header, started, cells, "")
+        return self._table(
+            title, dims, header, started, cells, on_bounds(summary), [BELOW_BOUND, THIN]
+        )
 
     def _errors(self, kind: ErrorKind) -> Table:
-        shown, note = kind.shown, _ERROR_NOTE
+        shown, note = kind.shown, f"{_ERROR_NOTE} {on_bounds(self._summary)}".strip()
         columns = {name.format(shown.stem, shown.unit): t for name, t in _ERROR_HEADINGS.items()}
         columns["unmatched"] = _HEADINGS["unmatched"]
         title = f"{shown.title.capitalize()} errors ({shown.unit_text})"
@@ -200,7 +204,9 @@ class Digest:
         if fixed:
             title += f". {self._names.place((0,) * len(self._summary.dims), fixed)}"
         header = list(columns.values())
-        return self._table(title, self._dims, header, self.started & shown, cells, note)
+        has_bound = any(name.startswith("crb_") for name in columns)
+        marks = [BELOW_BOUND, THIN] if has_bound else [THIN]
+        return self._table(title, self._dims, header, self.started & shown, cells, note, marks)
 
     def _table(
         self,
@@ -210,9 +216,11 @@ class Digest:
         started: np.ndarray,
         cells: Callable[[int, Point], list[Cell]],
         note: str,
+        marks: list[str] | None,
     ) -> Table:
+        """`marks` are the further kinds that a point's row shows, or `None` for rows of curves."""
         rows = [
-            [*self._labels(row, point, dims), *cells(row, point)]
+            [*self._labels(row, point, dims, marks), *cells(row, point)]
             for row, point in itertools.islice(_in_reading_order(started), MAX_ROWS)
         ]
         if started.sum() > MAX_ROWS:
@@ -223,9 +231,14 @@ class Digest:
         ]
         return Table(title, ["Method", *titles, *header], rows, 1 + len(dims), note.strip())
 
-    def _labels(self, row: int, point: Point, dims: list[str]) -> Iterator[Cell]:
+    def _labels(
+        self, row: int, point: Point, dims: list[str], marks: list[str] | None
+    ) -> Iterator[Cell]:
         summary, names = self._summary, self._names
-        yield Cell(names.method(summary.methods[row]))
+        if marks is None:
+            yield Cell(names.method(summary.methods[row], at=(slice(None), *point[1:])))
+        else:
+            yield Cell(names.method(summary.methods[row], marks, point))
         for dim, index in zip(summary.dims, point, strict=True):
             if dim in dims:
                 value = summary.dims[dim][index]

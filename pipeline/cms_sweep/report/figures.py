@@ -15,8 +15,9 @@ from cms_sweep.report.catalogue import Drawn, Kind
 from cms_sweep.report.curves import MAX_BANDS, CurveDrawer
 from cms_sweep.report.point_plots import PointDrawer
 from cms_sweep.report.style import styled
-from cms_sweep.report.words import Names
+from cms_sweep.report.words import Names, on_bounds
 
+_WHOSE_BOUND = "A method without bands_ghz has the bound of all bands, whichever it uses."
 _DOTS_PER_PANEL = 32
 """What a panel of the usual width holds side by side."""
 
@@ -35,6 +36,7 @@ class Composition:
         self._drawer: CurveDrawer | PointDrawer
         self.steps: list[Callable[[Axes], None]]
         self._widen, self.caption = 1.0, kind.caption
+        self._remarks = [caveat.legend for caveat in summary.caveats]
         if kind.source == "point":
             self._drawer = PointDrawer(summary, names)
             points = arrangement.telling_points()
@@ -52,6 +54,8 @@ class Composition:
                 for panel in arrangement.panels
                 for part in kind.parts
             ]
+            if any(summary.measures[part].bound for part in kind.parts):
+                self.caption = f"{self.caption} {_WHOSE_BOUND} {on_bounds(summary)}".strip()
             first = arrangement.panels[0]
             n_curves = len(summary.methods) * len(first.series)
             if first.horizontal.names is not None:
@@ -67,7 +71,7 @@ class Composition:
         """Draw on these axes, and return what belongs in their legend."""
         for step, axes in zip(self.steps, panels, strict=True):
             step(axes)
-        return self._drawer.legend
+        return self._drawer.legend | {text: canvas.blank_key() for text in self._remarks}
 
     def fill(self, figure: Figure) -> None:
         """Draw on an empty figure, which gets its size and its legend."""

@@ -13,9 +13,10 @@ from cms_sweep.analysis.statistics import Columns
 from cms_sweep.analysis.summary import Summary, all_methods_at
 from cms_sweep.report.canvas import as_text
 from cms_sweep.report.scales import set_count_scale, set_log_range, set_scale
-from cms_sweep.report.style import Look, line_styles, varied
+from cms_sweep.report.style import FAINT, Look, line_styles, varied
 from cms_sweep.report.words import Names
 from cms_sweep.store.layout import Point
+from cms_sweep.store.marks import THIN
 
 _ROUNDING = 1e-9
 
@@ -88,7 +89,9 @@ class PointDrawer:
             values = {name: column[(row, *point)] for name, column in summary.points.items()}
             values |= {name: curve[row] for name, curve in summary.curves[point].items()}
             look = self._looks[row] if joined else self._looks[row] | {"linestyle": "none"}
-            text = self._names.in_legend(row)
+            if is_thin := bool(summary.marks[THIN][(row, *point)]):
+                look = look | {"alpha": FAINT}
+            text = self._names.in_legend(row, [THIN] * is_thin)
             self._entries[row] = text, Line2D([], [], **look)
             yield values, look | {"label": as_text(text)}
 

@@ -18,6 +18,8 @@ from admm_cms.model.errors import require
 Look = dict[str, Any]
 """Arguments of `Axes.plot`."""
 
+FAINT = 0.3
+"""The opacity of what is drawn faintly."""
 DASHES = ["-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (7, 2))]
 _MARKERS = "os^DvP*X<>hpd"
 _BUILT_IN = (

@@ -1,7 +1,7 @@
 """A summary as CSV files."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -39,44 +39,53 @@ def write_tables(summary: Summary, points: list[Point], folder: Path) -> list[Pa
 def _per_point(summary: Summary, columns: Columns) -> Iterator[Row]:
     """The header, then a row for each method and point."""
     neutral = [f"{dim}_{part}" for dim in summary.settings for part in ("key", "value")]
-    yield ["method", *summary.dims, *columns, "mixed", *neutral]
+    yield ["method", *summary.dims, *columns, *_around(list(summary.mark_columns), neutral)]
     for (row, *point), values in _values(columns):
         method, where = summary.methods[row], tuple(point)
         moved = [settings.get(where[1:], (None, None)) for settings in summary.settings.values()]
         labels = summary.labels(where).values()
-        yield [method, *labels, *values, _mixed(summary, row), *itertools.chain(*moved)]
+        marks = _marks(summary, [row], where)
+        yield [method, *labels, *values, *_around(marks, itertools.chain(*moved))]
 
 
 def _differences(summary: Summary) -> Iterator[Row]:
-    yield ["method", "versus", *summary.dims, *summary.differences, "mixed"]
+    yield ["method", "versus", *summary.dims, *summary.differences, *summary.mark_columns]
     for (row, other, *point), values in _values(summary.differences):
         if row < other:
             pair = summary.methods[row], summary.methods[other]
             labels = summary.labels(tuple(point)).values()
-            yield [*pair, *labels, *values, _mixed(summary, row, other)]
+            yield [*pair, *labels, *values, *_marks(summary, [row, other], tuple(point))]
 
 
 def _crossings(summary: Summary) -> Iterator[Row]:
-    yield ["method", *list(summary.dims)[1:], *summary.crossings, "mixed"]
+    yield ["method", *list(summary.dims)[1:], *summary.crossings, *summary.mark_columns]
     for (row, *point), values in _values(summary.crossings):
         _, *labels = summary.labels((0, *point)).values()
-        yield [summary.methods[row], *labels, *values, _mixed(summary, row)]
+        marks = _marks(summary, [row], (slice(None), *point))
+        yield [summary.methods[row], *labels, *values, *marks]
 
 
 def _curves(summary: Summary, points: list[Point], part: str, along: Columns) -> Iterator[Row]:
     """The curves that have `part` in their names."""
     names = [name for name in next(iter(summary.curves.values()), {}) if part in name]
-    yield ["method", *summary.dims, *along, *names, "mixed"]
+    yield ["method", *summary.dims, *along, *names, *summary.mark_columns]
     for point, (row, method) in itertools.product(points, enumerate(summary.methods)):
         if summary.points["trials"][(row, *point)]:
             labels = summary.labels(point).values()
             columns = along | {name: summary.curves[point][name][row] for name in names}
+            marks = _marks(summary, [row], point)
             for _, values in _values(columns):
-                yield [method, *labels, *values, _mixed(summary, row)]
+                yield [method, *labels, *values, *marks]
 
 
-def _mixed(summary: Summary, *rows: int) -> int:
-    return int(any(summary.methods[row] in summary.mixed for row in rows))
+def _marks(summary: Summary, rows: list[int], at: tuple[Any, ...]) -> Row:
+    """For each kind of mark, whether one of these methods has it at a point or along a curve."""
+    return [int(any(where[(row, *at)].any() for row in rows)) for where in summary.marks.values()]
+
+
+def _around(marks: Row, others: Iterable[Any]) -> Row:
+    """Scripts may rely on the places of the first mark's column, and of those that follow it."""
+    return [marks[0], *others, *marks[1:]]
 
 
 def _values(columns: Columns) -> Iterator[tuple[tuple[int, ...], Row]]:

@@ -8,7 +8,8 @@ from rich.cells import cell_len
 from cms_sweep.analysis.intervals import ratio
 from cms_sweep.analysis.summary import Summary
 from cms_sweep.report.digest import Cell, Digest, Table, number_text
-from cms_sweep.report.words import MIXED, Names, key_in_words, label
+from cms_sweep.report.words import Names, key_in_words, label
+from cms_sweep.store.marks import THIN, split_suffix
 
 WIDTH = 100
 MAX_ROWS = 16
@@ -41,7 +42,7 @@ def verdict(summary: Summary, names: Names) -> str:
     if any(not kind.stored.is_required for kind in summary.parameter_errors):
         errors = digest.against_bounds()
         if len(table.rows) + len(errors.rows) <= MAX_ROWS:
-            lines += [*wrapped(f"{errors.title}:"), *_aligned(errors)]
+            lines += [*wrapped(f"{errors.title}:"), *_aligned(errors), *wrapped(errors.note)]
     if failed := int(summary.points["failed"].sum()):
         lines += wrapped(
             f"{failed:,} failed trial(s) are left out, which flatters a method if they are the "
@@ -64,8 +65,12 @@ def _along_a_dimension(summary: Summary, names: Names) -> Table:
     dim = "case" if len(summary.dims.get("case", ())) > 1 else longest
     others = tuple(1 + number for number, name in enumerate(dims) if name != dim)
 
+    is_full = ~summary.marks[THIN] & (summary.points["trials"] > 0)
+    counts = is_full | ~is_full.any(axis=others, keepdims=True)
+    is_thin = summary.marks[THIN].any(axis=others) & ~is_full.any(axis=others)
+
     def mean(name: str) -> np.ndarray:
-        values = summary.points[name]
+        values = np.where(counts, summary.points[name], np.nan)
         return ratio(np.nansum(values, axis=others), (~np.isnan(values)).sum(axis=others))
 
     srp, gospa = mean("srp"), mean("gospa")
@@ -74,6 +79,7 @@ def _along_a_dimension(summary: Summary, names: Names) -> Table:
         texts = ["-" if np.isnan(value) else f"{value:.2f}" for value in srp[row]]
         if dim == "case":
             texts = [f"{a} /{number_text(b):>6}" for a, b in zip(texts, gospa[row], strict=True)]
+        texts = [text + "?" * int(thin) for text, thin in zip(texts, is_thin[row], strict=True)]
         rows.append([Cell(names.method(method)), *(Cell(text, 0) for text in texts)])
 
     words, unit = key_in_words(names.keys[dim])
@@ -84,7 +90,13 @@ def _along_a_dimension(summary: Summary, names: Names) -> Table:
     if pooled:
         title += ", as means over " + " and ".join(key_in_words(names.keys[n])[0] for n in pooled)
     header = [label(names.value(dim, i), 14) for i in range(len(summary.dims[dim]))]
-    return Table(title, ["Method", *header], rows, 1)
+    return Table(
+        title,
+        ["Method", *header],
+        rows,
+        1,
+        "? marks a point with far fewer trials than the others." * int(is_thin.any()),
+    )
 
 
 def _aligned(table: Table) -> list[str]:
@@ -118,8 +130,8 @@ def _aligned(table: Table) -> list[str]:
 def _short(cell: Cell) -> str:
     if cell.interval:
         return f"{cell.text} [{cell.interval}]"
-    mark = MIXED if cell.text.endswith(MIXED) else ""
-    return label(cell.text.removesuffix(mark), _LONGEST_NAME - len(mark)) + mark
+    name, marks = split_suffix(cell.text)
+    return label(name, max(_LONGEST_NAME // 2, _LONGEST_NAME - len(marks))) + marks
 
 
 def _width(rows: list[list[str]]) -> int:

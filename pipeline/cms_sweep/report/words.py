@@ -9,9 +9,11 @@ from cms_sweep.analysis.summary import Summary
 from cms_sweep.config.tree import suggest
 from cms_sweep.console import printable
 from cms_sweep.store.layout import Point
+from cms_sweep.store.marks import CAPPED, KINDS, MIXED, STALE, suffix
 
 MAX_LABEL = 60
-MIXED = " (mixed)"
+ON_EVERY_NAME = MIXED, STALE, CAPPED
+"""The marks that follow a method's name wherever it stands."""
 _UNITS = {
     **{parameter.unit: parameter.unit_text for parameter in PARAMETERS},
     **{"dbm_hz": "dBm/Hz", "deg": "degrees", "ns": "ns", "hz": "Hz", "ghz": "GHz"},
@@ -46,9 +48,9 @@ def key_in_words(key: str) -> tuple[str, str]:
     parts = key.split(".")
     entry = int(parts.pop()) + 1 if parts[-1].isdigit() and len(parts) > 1 else None
     name, unit = parts[-1], ""
-    for suffix, symbol in _UNITS.items():
-        if name.endswith(f"_{suffix}"):
-            name, unit = name.removesuffix(f"_{suffix}"), symbol
+    for end, symbol in _UNITS.items():
+        if name.endswith(f"_{end}"):
+            name, unit = name.removesuffix(f"_{end}"), symbol
             break
     plain = " ".join(_SHORT.get(word, word) for word in name.split("_"))
     words = _WORDS.get(".".join(parts[-2:]), _WORDS.get(parts[-1], plain))
@@ -87,6 +89,12 @@ def value_text(value: Any) -> str:
     return label(f"{value:g}" if isinstance(value, float) else value)
 
 
+def on_bounds(summary: Summary) -> str:
+    """A sentence on what the bounds leave out, if they leave out anything."""
+    left_out = summary.left_out_of_bounds
+    return f"The bound leaves out {label(left_out, 2 * MAX_LABEL)}." if left_out else ""
+
+
 def _capitalised(words: str) -> str:
     return words[:1].upper() + words[1:]
 
@@ -101,7 +109,7 @@ class Names:
         for name in labels:
             hint = suggest(str(name), known)
             require(name in known, f"labels: there is no method or case {name}: {hint}")
-        shown = [self.method(name) for name in summary.methods]
+        shown = [label(labels.get(name, name)) for name in summary.methods]
         for text in shown:
             require(
                 not labels or shown.count(text) == 1,
@@ -111,14 +119,22 @@ class Names:
         self.keys = {name: keys.get(name, name) for name in layout.dims}
         """Each dimension's key in the config."""
 
-    def method(self, name: str, length: int = MAX_LABEL) -> str:
-        """A method's label, with its mark if it is mixed."""
-        mark = MIXED if name in self._summary.mixed else ""
-        return label(self._labels.get(name, name), length - len(mark)) + mark
+    def method(self, name: str, also: Iterable[str] = (), at: tuple[Any, ...] = ()) -> str:
+        """A method's label with its marks.
 
-    def in_legend(self, row: int) -> str:
+        Args:
+            name: The method.
+            also: Kinds of mark to show beside those of `ON_EVERY_NAME`.
+            at: An index along the dimensions. Only the marks that hold there are shown.
+        """
+        marks, row = self._summary.marks, self._summary.methods.index(name)
+        shown = [kind for kind in KINDS if kind in (*ON_EVERY_NAME, *also)]
+        end = suffix(kind for kind in shown if marks[kind][(row, *at)].any())
+        return label(self._labels.get(name, name), max(20, MAX_LABEL - len(end))) + end
+
+    def in_legend(self, row: int, also: Iterable[str] = ()) -> str:
         """A method's label in a figure, which also owns up to the trials that its curve lacks."""
-        text = self.method(self._summary.methods[row])
+        text = self.method(self._summary.methods[row], also)
         failed = int(self._summary.points["failed"][row].sum())
         return f"{text}, {failed:,} failed" if failed else text
 

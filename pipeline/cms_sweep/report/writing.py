@@ -24,7 +24,7 @@ from cms_sweep.store.profiles import NAME as PROFILES
 from cms_sweep.store.profiles import load_profiles
 from cms_sweep.store.results import Store
 
-MAX_NOTES = 4
+MAX_NOTES = 12
 """On the terminal. The page has all."""
 _PROFILE = "One capture's angle-delay profiles, from above and from two sides."
 

@@ -10,9 +10,8 @@ from zarr.storage import LocalStore
 
 from cms_sweep.console import say
 from cms_sweep.store.copying import moved
-from cms_sweep.store.provenance import mixed_methods
 from cms_sweep.store.results import Store, shapes
-from cms_sweep.store.survey import survey
+from cms_sweep.store.survey import marks_of
 from cms_sweep.store.variables import units_of
 
 IN_MEMORY_BYTES = 2**30
@@ -37,8 +36,8 @@ def _dataset(store: Store) -> xr.Dataset:
     size = sum(8 * np.prod(shape) for _, shape, _ in shapes(layout).values())
     dataset = _in_memory(store) if size <= IN_MEMORY_BYTES else _lazy(store)
     dataset.coords["estimator"] = "method", dataset["method"].values
-    for name in mixed_methods(store.manifest, survey(store).codes):
-        say(f"warning: {name} is mixed: its trials come from different versions of its code")
+    for mark in marks_of(store):
+        say(f"warning: {mark.note}")
     if store.damaged:
         say(f"warning: {len(store.damaged)} damaged chunk(s) hold no results: run the sweep again")
     return dataset

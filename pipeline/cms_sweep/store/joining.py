@@ -6,6 +6,7 @@ from typing import Any
 from admm_cms.model.errors import require
 from cms_sweep.config.axes import ascending, check_size
 from cms_sweep.config.tree import Tree, flatten, has, is_under, with_changes
+from cms_sweep.store.file_record import FileRecord
 from cms_sweep.store.layout import FORMAT_VERSION
 from cms_sweep.store.manifest import Manifest, setup_key
 from cms_sweep.store.variables import optional_among
@@ -47,6 +48,9 @@ def join(
     keys = list(old.layout.axes) if set(keys) == set(old.layout.axes) else keys
     changes = _Comparison(old, new, keys, results).changes()
     require(not changes, "; ".join(_describe(key, *pair, places) for key, pair in changes.items()))
+    files = old.files.joined(new.files)
+    if results:
+        _require_same_files(old.files, new.files, files, places)
 
     kept = {name: old.config["methods"][name] for name in _only_in(old, new)}
     methods = new.config["methods"] | kept
@@ -56,11 +60,30 @@ def join(
         n_targets=max(old.n_targets, new.n_targets),
         optional=optional_among(old.optional + new.optional),
         methods={name: _joined_method(old, new, name) for name in old.methods | new.methods},
+        files=files,
         version=FORMAT_VERSION,
     )
     layout = joined.layout
     check_size(len(layout.methods), len(layout.levels), layout.axes, layout.trials)
     return joined.with_configs(_joined_configs(old, new, keys, methods))
+
+
+def _require_same_files(
+    old: FileRecord, new: FileRecord, joined: FileRecord, places: tuple[str, str]
+) -> None:
+    """Every cell depends on what a scene, an impairment or a metric reads."""
+    for key, tags in old.seen.items():
+        for name, tag in tags.items() if not key.startswith("methods.") else ():
+            before, after = (
+                joined.version(tag),
+                joined.version(new.seen.get(key, {}).get(name, tag)),
+            )
+            require(
+                before == after,
+                f"{key} names {name}, which has changed: its hash is {before or 'not set'} "
+                f"{places[0]} and {after or 'not set'} {places[1]} (if it is no input, list it in "
+                "sweep.ignore_files)",
+            )
 
 
 def _only_in(first: Manifest, second: Manifest) -> list[str]:
@@ -108,7 +131,7 @@ def _values(manifest: Manifest, key: str) -> list[Any]:
 
 def _joined_method(old: Manifest, new: Manifest, name: str) -> Tree:
     before, after = old.methods.get(name, {}), new.methods.get(name, {})
-    joined = before | after
+    joined = before | after | {"seen": before.get("seen", {}) | after.get("seen", {})}
     if renamed := after.get("renamed", {}) | before.get("renamed", {}):
         joined["renamed"] = renamed
     return joined

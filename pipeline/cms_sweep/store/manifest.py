@@ -1,7 +1,7 @@
 """What a store says about itself."""
 
 import json
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cache, cached_property
 from importlib.metadata import version
 from typing import Any
@@ -16,6 +16,7 @@ from cms_sweep.config.axes import check_size
 from cms_sweep.config.schema import completed, parse
 from cms_sweep.config.tree import Tree, has, lookup, with_changes
 from cms_sweep.store import format_2, released
+from cms_sweep.store.file_record import FileRecord
 from cms_sweep.store.layout import FORMAT_VERSION, Layout, Point
 from cms_sweep.store.variables import optional_among
 
@@ -30,8 +31,8 @@ class Manifest:
     Attributes:
         config: The resolved config, with `sweep` widened to all that the store has been asked for.
         n_targets: The size of the dimension `target`.
-        methods: For each method, the shared settings that it `takes`, and what it `gives` if it
-            has declared that.
+        methods: For each method, the shared settings that it `takes`, what it `gives` if it has
+            declared that, and the version of its code that its latest run has `seen`.
         setups: By `setup_key`, the sections in which the config at a point differs from `config`
             with the swept keys set.
         formulas: The keys that `config` took from a `${...}`, with its text.
@@ -39,6 +40,7 @@ class Manifest:
         folders: Where that run looked for users' code.
         redoing: The code of each method that an unfinished `sweep.redo` has already cleared.
         optional: The optional parameters that the true paths have.
+        files: What is known of the files that users' parts read.
         version: The format of the store that this was read from.
     """
 
@@ -51,6 +53,7 @@ class Manifest:
     folders: list[str] = field(default_factory=list)
     redoing: dict[str, list[str]] = field(default_factory=dict)
     optional: tuple[str, ...] = ()
+    files: FileRecord = field(default_factory=FileRecord)
     version: int = FORMAT_VERSION
 
     @cached_property
@@ -150,6 +153,7 @@ class Manifest:
             "versions": _versions(),
             "n_targets": self.n_targets,
             "optional": json.dumps(self.optional),
+            "files": json.dumps(asdict(self.files)),
             "coordinates": "estimator",
         }
 
@@ -172,6 +176,7 @@ class Manifest:
                 parts["optional"] = format_2.parameters_in(parts["config"], parts["setups"])
             elif found > 2:
                 parts["optional"] = tuple(json.loads(attributes["optional"]))
+                parts["files"] = FileRecord(**json.loads(attributes.get("files", "{}")))
             manifest = cls(n_targets=int(attributes["n_targets"]), version=int(found), **parts)
             manifest._check()
             if found == 1:

@@ -11,11 +11,14 @@ from cms_sweep.config.plan import Plan
 from cms_sweep.console import say
 from cms_sweep.files import PARTIAL
 from cms_sweep.store.copying import Dropped, moved, rebuild
+from cms_sweep.store.file_record import FileRecord
+from cms_sweep.store.file_watch import assumptions, look, warnings_on
 from cms_sweep.store.joining import join
 from cms_sweep.store.layout import Point
 from cms_sweep.store.manifest import Manifest, setup_key
-from cms_sweep.store.provenance import distinct_codes
-from cms_sweep.store.request import codes_of, manifest_of
+from cms_sweep.store.marks import in_words
+from cms_sweep.store.provenance import Subject, split, stale_in, versions
+from cms_sweep.store.request import manifest_of
 from cms_sweep.store.results import NAME, Store
 from cms_sweep.store.survey import Survey, survey
 from cms_sweep.store.zarr_io import recover
@@ -23,11 +26,13 @@ from cms_sweep.store.zarr_io import recover
 
 def prepare(folder: Path, plan: Plan) -> Store:
     """A writable store with room for the plan, and all that it held before. Needs the lock."""
-    path, request = folder / NAME, manifest_of(plan)
-    recover(path)
-    if not path.exists():
+    recover(folder / NAME)
+    store = Store.open(folder, writable=True) if (folder / NAME).exists() else None
+    request = _request(plan, store)
+    for warning in warnings_on(plan, request.files):
+        say(f"warning: {warning}")
+    if store is None:
         return rebuild(folder, request, [])
-    store = Store.open(folder, writable=True)
     for file in store.path.rglob(f".*{PARTIAL}"):
         file.unlink()
     dropped = _cells_to_redo(store, request)
@@ -39,11 +44,14 @@ def prepare(folder: Path, plan: Plan) -> Store:
     for point, block in sorted(store.damaged):
         say(f"warning: a damaged chunk at {store.layout.labels(point)} will be computed again")
         store.discard(point, block)
-    for name in with_changed_code(plan, manifest, kept):
+    for name, subjects in with_changed_code(plan, manifest, kept).items():
+        files = in_words(subject for subject in subjects if subject.is_file)
+        what = f"{files}, which {name} reads," if files else f"the code of {name}"
+        advice = ". If a file is no input, list it in sweep.ignore_files" if files else ""
         say(
-            f"warning: the code of {name} has changed since some of its stored trials. They are "
-            f"kept, and with new ones it is marked as mixed. 'sweep.redo=[{name}]' over all its "
-            "points and trials computes it afresh"
+            f"warning: {what} has changed since some of its stored trials. They are kept, and "
+            f"it is marked as stale, or with new ones as mixed. 'sweep.redo=[{name}]' over all "
+            f"its points and trials computes it afresh{advice}"
         )
     if dropped or manifest.layout != store.layout or not store.is_ready_to_write():
         return rebuild(folder, manifest, moved(store, manifest.layout, dropped))
@@ -54,7 +62,7 @@ def prepare(folder: Path, plan: Plan) -> Store:
 
 def check_fit(store: Store, plan: Plan) -> Dropped | None:
     """Raise if a run of the plan would alter stored results. Return the cells that it redoes."""
-    request = manifest_of(plan)
+    request = _request(plan, store)
     dropped = _cells_to_redo(store, request)
     kept = survey(store, dropped)
     if kept.results:
@@ -67,6 +75,11 @@ def finish(folder: Path) -> None:
     store = Store.open(folder, writable=True)
     if store.manifest.redoing:
         store.describe(replace(store.manifest, redoing={}))
+
+
+def _request(plan: Plan, store: Store | None) -> Manifest:
+    files = look(plan, FileRecord() if store is None else store.manifest.files)
+    return replace(manifest_of(plan), files=files)
 
 
 def _cells_to_redo(store: Store, request: Manifest) -> Dropped | None:
@@ -96,7 +109,7 @@ def _cells_to_redo(store: Store, request: Manifest) -> Dropped | None:
 
 def _joined(store: Store, request: Manifest, kept: Survey) -> Manifest:
     try:
-        return join(store.manifest, request, kept.results)
+        joined = join(store.manifest, request, kept.results)
     except InputError as error:
         key = str(error).split()[0]
         names = [name for name in kept.codes if key.startswith(f"methods.{name}.")]
@@ -113,15 +126,15 @@ def _joined(store: Store, request: Manifest, kept: Survey) -> Manifest:
         raise InputError(
             f"this run would alter the results in {store.folder}: {error}. {advice}"
         ) from None
+    files = replace(joined.files, assumed=assumptions(store.manifest, request.files, kept.codes))
+    tags = [tag for codes in kept.codes.values() for code in codes for tag in split(code)[2]]
+    return replace(joined, files=files.pruned(tags))
 
 
-def with_changed_code(plan: Plan, manifest: Manifest, kept: Survey) -> list[str]:
-    """The plan's methods that have stored trials from other code."""
-    changed = []
+def with_changed_code(plan: Plan, manifest: Manifest, kept: Survey) -> dict[str, list[Subject]]:
+    """The plan's methods that have stored trials from other code or files, and what differs."""
+    changed = {}
     for name in plan.methods:
-        now = codes_of(plan, name)
-        targets = {code.rpartition(" ")[0] for code in now}
-        stored = distinct_codes(manifest, name, kept.codes.get(name, ()))
-        if any(code.rpartition(" ")[0] in targets for code in stored - now):
-            changed.append(name)
+        if found := stale_in(manifest, name, versions(manifest, name, kept.codes.get(name, ()))):
+            changed[name] = found
     return changed

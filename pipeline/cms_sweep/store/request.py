@@ -55,6 +55,7 @@ def _describe(plan: Plan, name: str) -> Tree:
     described: Tree = {"takes": sorted({key for method in methods for key in method.shared})}
     declared = [method.declaration for method in methods if method.declaration]
     described["gives"] = sorted({name for d in declared for name in d.gives}) if declared else None
+    described["seen"] = {method.target: method.code for method in methods}
     if earlier := format_1_label(methods[0]):
         described["renamed"] = {earlier: label(methods[0].target, methods[0].code)}
     return described

@@ -1,5 +1,6 @@
 """What an estimator says of itself: what it needs of a capture, and what it gives."""
 
+import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
@@ -12,6 +13,7 @@ from admm_cms.model.grid import Grid, check_cells, check_window
 from admm_cms.model.parameters import DEPARTURE, PARAMETERS, SPEED
 
 Estimator = TypeVar("Estimator", bound=Callable[..., Any])
+Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 _ANY_ARRAY = "nomp, robust and sage take any array"
 
 
@@ -94,7 +96,7 @@ class Declaration:
 
 
 def declare(
-    *, needs: Iterable[str] = (), gives: Iterable[str] = ()
+    *, needs: Iterable[str] = (), gives: Iterable[str] = (), reads: Paths = (), writes: Paths = ()
 ) -> Callable[[Estimator], Estimator]:
     """A decorator by which an estimator says what it needs and gives.
 
@@ -108,6 +110,11 @@ def declare(
         gives: The columns that it estimates besides angle and delay, such as `elevation_deg` and
             `range_m`. Add `grid_points` if its answers are cells of the grid, and `profile` if its
             profile is worth a figure.
+        reads: Files, folders or patterns such as `weights/*.npy` that its results depend on. A
+            sweep hashes them with its code, as it does those among its arguments. A scene, an
+            impairment or a metric may declare this and `writes` too.
+        writes: Files or folders among its arguments that are no input, by their paths or by the
+            arguments' names. A sweep itself notices what Python code writes.
 
     Returns:
         The decorator.
@@ -117,11 +124,29 @@ def declare(
         _known("needs", needs, NEEDS), _known("gives", gives, GIVES) | required
     )
 
+    files = _paths("reads", reads), _paths("writes", writes)
+
     def decorate(estimator: Estimator) -> Estimator:
-        estimator.declaration = declaration  # type: ignore[attr-defined]
+        if any(files):
+            estimator.declared_files = files  # type: ignore[attr-defined]
+        if needs or gives or not any(files):  # Files alone say nothing of what it gives.
+            estimator.declaration = declaration  # type: ignore[attr-defined]
         return estimator
 
     return decorate
+
+
+def _paths(argument: str, paths: Paths) -> tuple[str, ...]:
+    listed = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
+    for path in listed:
+        require(isinstance(path, str | os.PathLike), f"{argument} must list paths, not {path!r}")
+    return tuple(map(os.fspath, listed))  # type: ignore[arg-type]
+
+
+def declared_files(part: object) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """What a function, a class, its instance or a `functools.partial` `reads` and `writes`."""
+    found = getattr(getattr(part, "func", part), "declared_files", None)
+    return found if isinstance(found, tuple) else ((), ())
 
 
 def _known(argument: str, names: Iterable[str], choices: Iterable[str]) -> frozenset[str]:

@@ -3,13 +3,15 @@
 import sys
 from types import SimpleNamespace
 
+import pandas as pd
 import pytest
 import zarr
 
 from cms_sweep.config.parts import Origin, Part
 from cms_sweep.config.revisions import RELEASED, REVISIONS
 from cms_sweep.config.source_code import fingerprint
-from cms_sweep.store.provenance import label, mixed_methods
+from cms_sweep.store.file_record import FileRecord
+from cms_sweep.store.provenance import label, mixed_in, versions
 from harness import assert_same, load, standin
 
 MINE = """
@@ -77,8 +79,9 @@ def test_the_hash_covers_what_a_function_reaches(write, tmp_path, monkeypatch, e
 )
 def test_labels_of_earlier_releases_stand_for_their_revision(labels, is_mixed):
     first = {f"{t.partition('.')[2]} as released": label(t, r) for t, (r, _) in RELEASED.items()}
-    codes = {"method": [first.get(code, code) for code in labels]}
-    assert bool(mixed_methods(SimpleNamespace(methods={"method": {}}), codes)) == is_mixed
+    manifest = SimpleNamespace(methods={"method": {}}, files=FileRecord())
+    found = versions(manifest, "method", [first.get(code, code) for code in labels])
+    assert bool(mixed_in(found)) == is_mixed
 
 
 def test_a_built_in_records_its_revision_and_is_mixed_by_another(run, cli, out):
@@ -109,6 +112,18 @@ def test_an_edited_method_is_marked_until_it_is_redone(run, cli, clean, out, wri
     run(*OWN, "sweep.redo=[mine]", "sweep.trials=8")
     assert "mixed" not in cli("status", out).out
     assert_same(load(out), clean(*OWN, "sweep.trials=8"))
+
+
+def test_an_edited_method_is_stale_until_its_code_is_restored(run, cli, out, write):
+    run(*OWN)
+    write(helper="DELAY = 50.0\n")
+    assert "mine (stale)" in run(*OWN).out
+    write()  # Nothing but a run looks at the code.
+    assert "mine (stale)" in cli("status", out).out
+    for name in "report.html", "summary.tex":
+        assert "mine (stale)" in (out / name).read_text("utf-8")
+    assert all(pd.read_csv(file).stale.all() for file in out.glob("*.csv"))
+    assert "(stale)" not in "".join(run(*OWN)[1:]) + cli("status", out).out
 
 
 def test_an_edited_scene_is_refused(run, write):
