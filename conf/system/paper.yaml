@@ -12,6 +12,8 @@ n_tx_rows: 1
 tx_antenna_spacing_m: null  # Half of each band's wavelength.
 path_loss_exponent: 1.34
 qam_order: 4
+pilot_share: 1  # Of the tones.
+pilot_pattern: random  # Or comb, or block.
 noise_density_dbm_hz: -174
 noise_figure_db: 7
 known_noise: false

@@ -111,7 +111,10 @@ _FIELDS = {
 }
 """What each object held. A later field counts only where it is not at its default."""
 
-_LEFT_OUT = ("spatial", "spatial_problem", "user_position_m", "user_heading_deg", "power_dbm")
+_LEFT_OUT = (
+    *("spatial", "spatial_problem", "hashed_range_m", "user"),
+    *("user_position_m", "user_heading_deg", "power_dbm"),
+)
 """Later fields that the simulator and the readers fill unasked, also for released settings."""
 
 

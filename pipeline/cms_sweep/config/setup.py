@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, fields, replace
 
-from admm_cms import Capture, Channel, Grid, System, Tolerance, simulate
+from admm_cms import Capture, Channel, Grid, System, Tolerance
 from admm_cms.catalog import SCENES
 from admm_cms.model.errors import require
-from admm_cms.simulation.scenes.base import Scene
+from admm_cms.simulation.scenes.base import Scene, Split
 from admm_cms.simulation.scenes.own import OwnScene
+from admm_cms.simulation.trial import simulate_quietly
 from cms_sweep.config.methods import Method
 from cms_sweep.config.parts import Origin, Part
 from cms_sweep.config.schema import Settings, parse, parse_kind
@@ -54,17 +55,18 @@ class Setup:
         """Whether a user's function has a part in the captures."""
         return isinstance(self.scene, OwnScene) or bool(self.impairments)
 
-    def simulate(self, value: float, trial: int) -> tuple[Capture, Channel]:
+    def simulate(self, value: float, trial: int, split: Split = "test") -> tuple[Capture, Channel]:
         """The capture at this value of the level, with its noise variance, and the truth.
 
         The truth has the directions that the array tells apart, after any impairment.
         """
-        capture, truth = simulate(
+        capture, truth = simulate_quietly(
             self.system,
             self.scene,
             seed=self.seed,
             trial=trial,
             impairments=self.impairments,
+            split=split,
             **{self.level: value},
         )
         return capture, truth.as_seen(capture)

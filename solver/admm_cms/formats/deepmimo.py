@@ -2,6 +2,7 @@
 
 import json
 import re
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -91,8 +92,12 @@ def _pairs(folder: Path, transmitter_sets: set[int]) -> list[str]:
     return sorted({match["pair"] for match in to_users or found})
 
 
+def _files(folder: Path, name: str, pair: str) -> list[Path]:
+    return [folder / f"{name}_{pair}.{suffix}" for suffix in ("mat", "npz", "npy")]
+
+
 def _matrix(folder: Path, name: str, pair: str) -> Array:
-    files = [folder / f"{name}_{pair}.{suffix}" for suffix in ("mat", "npz", "npy")]
+    files = _files(folder, name, pair)
     file = next((file for file in files if file.exists()), files[1])
     with reading(file, limits.CAPTURE_FILE_BYTES):
         variables, _ = load_variables(file, lambda key: key == name or file.suffix == ".npy")
@@ -109,19 +114,39 @@ def _read_pair(folder: Path, pair: str, mount: Mount, carrier_hz: float) -> Link
     limits.within("links", len(power_db), path_limits.LINKS)
     exists = ~np.isnan(power_db)
 
-    def per_ray(name: str) -> Array:
+    def stored(name: str) -> Array:
         values = _matrix(folder, name, pair)
         require(
             values.shape == exists.shape,
             f"{name}_{pair} has shape {values.shape}, but power_{pair} has {exists.shape}",
         )
-        return values[exists].astype(float)
+        return np.asarray(values[exists])
 
-    direction = "aoa" if mount.array_at == "receiver" else "aod"
+    def per_ray(name: str) -> Array:
+        return stored(name).astype(float)
+
+    direction, far = ("aoa", "aod") if mount.array_at == "receiver" else ("aod", "aoa")
     delay_s = per_ray("delay")
     notes = []
+    far_direction_deg = doppler_hz = has_sure_route = None
+    with suppress(InputError):  # Only a user with an array needs them, and is then told.
+        far_direction_deg = per_ray(f"{far}_az"), per_ray(f"{far}_el")
+    if any(file.exists() for file in _files(folder, "doppler", pair)):
+        doppler_hz = np.full(delay_s.size, np.nan)
+        with suppress(InputError):
+            doppler_hz = per_ray("doppler")
     try:
-        routes = _routes(folder, pair, exists, per_ray("inter"))
+        codes = stored("inter")
+        routes = _routes(folder, pair, exists, codes.astype(float))
+        has_sure_route = codes < 2 ** (
+            np.finfo(codes.dtype if codes.dtype.kind == "f" else float).nmant + 1
+        )
+        if not has_sure_route.all():
+            notes.append(
+                f"{np.count_nonzero(~has_sure_route):,} paths have more interactions than the "
+                f"{codes.dtype} codes of inter_{pair} can hold, so their ranges are unknown: under "
+                "system.wavefront=spherical they are plane waves, unless scene.range_m is set"
+            )
     except InputError as error:
         routes = None
         notes.append(f"the paths' ranges, which a spherical wavefront needs, are unknown: {error}")
@@ -136,8 +161,22 @@ def _read_pair(folder: Path, pair: str, mount: Mount, carrier_hz: float) -> Link
             power_db[exists].astype(float), per_ray("phase"), carrier_hz * delay_s
         ),
         routes=routes,
+        far_direction_deg=far_direction_deg,
+        doppler_hz=doppler_hz,
+        span_m=_span_m(folder, pair, len(power_db)),
+        has_sure_route=has_sure_route,
     )
     return replace(seen_by_array(rays, mount), notes=tuple(notes))
+
+
+def _span_m(folder: Path, pair: str, n_links: int) -> Array | None:
+    """From the transmitter to each receiver, if the files say where they are."""
+    with suppress(InputError):
+        start, end = (_matrix(folder, name, pair).astype(float) for name in ("tx_pos", "rx_pos"))
+        if start.size == 3 and end.shape == (n_links, 3):
+            with np.errstate(invalid="ignore"):
+                return np.asarray(end - start.ravel())
+    return None
 
 
 def _routes(folder: Path, pair: str, exists: Array, codes: Array) -> Routes:

@@ -6,6 +6,7 @@ count of paths and, if it has any, a line of totals. Each path has a line of val
 """
 
 import itertools
+import math
 from array import array
 from dataclasses import replace
 from pathlib import Path
@@ -39,7 +40,10 @@ def read_insite(file: Path, mount: Mount, carrier_hz: float | None, power_dbm: f
         parser.read_receivers()
         values = np.array(parser.values).reshape(-1, parser.n_values or 7).T
         received_dbm, delay_s = values[0], values[-5]
-        zenith_deg, azimuth_deg = values[-4:-2] if mount.array_at == "receiver" else values[-2:]
+        near, far = values[-4:-2], values[-2:]
+        if mount.array_at == "transmitter":
+            near, far = far, near
+        zenith_deg, azimuth_deg = near
         notes = []
         phase_deg = cycles = np.zeros(delay_s.size)
         if len(values) == 7:
@@ -59,6 +63,8 @@ def read_insite(file: Path, mount: Mount, carrier_hz: float | None, power_dbm: f
                 np.array(parser.corner_m).reshape(-1, 3),
                 np.array(parser.corner_spreads, bool),
             ),
+            far_direction_deg=(far[1], far[0]),
+            span_m=np.array(parser.span_m).reshape(-1, 3),
         )
         return replace(seen_by_array(rays, mount), notes=tuple(notes))
 
@@ -76,7 +82,7 @@ class _Parser:
         self.names: dict[str, None] = {}
         self.n_values = 0
         self.link, self.corner_ray, self.corner_spreads = array("q"), array("q"), array("b")
-        self.values, self.corner_m = array("d"), array("d")
+        self.values, self.corner_m, self.span_m = array("d"), array("d"), array("d")
 
     def read_receivers(self) -> None:
         """Read the whole file."""
@@ -94,8 +100,10 @@ class _Parser:
             self.names[name] = None
             if n_paths:
                 self._numbers("a receiver's power, mean delay and delay spread", 3)
+            span_m = [math.nan] * 3
             for _ in range(int(n_paths)):
-                self._read_path(link)
+                span_m = self._read_path(link)
+            self.span_m.extend(span_m)
         self._line, more = next(self._lines, (self._line, []))
         if more:
             raise self._error(f"the file goes on after its {n_receivers} receivers")
@@ -107,7 +115,8 @@ class _Parser:
                 return int(words[0])
         raise InputError("has no count of receivers: is it InSite's .paths.p2m file?")
 
-    def _read_path(self, link: int) -> None:
+    def _read_path(self, link: int) -> list[float]:
+        """Returns the step from its transmitter to its receiver."""
         what = "a path's 9 values, or 8 without the phase, as in a .paths.p2m file"
         _, n_interactions, *values = self._numbers(what, 8, 9)
         self.n_values = self.n_values or len(values)
@@ -124,6 +133,7 @@ class _Parser:
                 self.corner_spreads.append(kind in _SPREADING)
         self.link.append(link)
         self.values.extend(values)
+        return [end - start for start, end in zip(corners[0], corners[-1], strict=True)]
 
     def _words(self, what: str) -> list[str]:
         self._line, words = next(self._lines, (self._line, []))

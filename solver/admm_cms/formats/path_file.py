@@ -1,6 +1,6 @@
 """`scene=paths`: a scene that files describe."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -17,7 +17,7 @@ from admm_cms.model.arrays import vector
 from admm_cms.model.capture import Capture
 from admm_cms.model.channel import Channel
 from admm_cms.model.errors import require, require_range
-from admm_cms.simulation.scenes.base import Scene
+from admm_cms.simulation.scenes.base import Scene, Split
 from admm_cms.simulation.scenes.links import LinkSet
 from admm_cms.simulation.scenes.path_list import PathList
 from admm_cms.simulation.scenes.scoring import Scoring
@@ -39,11 +39,15 @@ class PathFile(Scene):
         heading_deg: The array's broadside, anticlockwise from the ray tracer's x axis.
         array_at: Whether the array stands at the ray tracer's `receiver` or its `transmitter`.
         front_only: Whether to drop the paths from behind the array.
+        user_heading_deg: The broadside of the array at the other end, from the same axis.
+        user_speed_m_s: How fast that end moves, on the level. It adds to any traced Doppler shift.
+        user_course_deg: Where to. `None` is along its heading.
         carrier_hz: The carrier of each file, or of all, where the files do not state it.
         traced_power_dbm: The transmit power with which InSite traced.
         join: How far a path's angles and delay may differ between carriers.
         first_delay_ns: Shifts each link's delays, so that the earliest is this. `None`: no shift.
         shuffle: Whether the links come in a fixed random order, not in that of the files.
+        train_share: The share of the links that sweeps leave out, and `split="train"` draws from.
         scoring: Which paths are the targets.
         dense: Diffuse multipath on top of the paths.
         range_m: Replaces the radius of every path's wavefront, in a spherical system.
@@ -54,16 +58,21 @@ class PathFile(Scene):
     heading_deg: float = 0.0
     array_at: End = "receiver"
     front_only: bool = False
+    user_heading_deg: float = 0.0
+    user_speed_m_s: float = 0.0
+    user_course_deg: float | None = None
     carrier_hz: float | tuple[float, ...] | None = None
     traced_power_dbm: float = 0.0
     join: Tolerance = JOIN_TOLERANCE
     first_delay_ns: float | None = None
     shuffle: bool = False
+    train_share: float = 0.0
     scoring: Scoring = Scoring()
 
     def __post_init__(self) -> None:
         require(self.file, "file is not set: add scene.file=FILE.csv")
         require_range("traced_power_dbm", self.traced_power_dbm, -300, 300)
+        require_range("train_share", self.train_share, 0, 1)
         if self.first_delay_ns is not None:
             require_range("first_delay_ns", self.first_delay_ns, 0, 1e9)
             require(
@@ -99,6 +108,17 @@ class PathFile(Scene):
             The paths, with gains for 1 W as bands x paths.
         """
         return self._loaded.draw_trial(system, rng, trial)
+
+    def for_split(self, split: Split) -> Scene:
+        """The links of one split.
+
+        Args:
+            split: "test" for those of a sweep, or "train".
+
+        Returns:
+            A scene of these links.
+        """
+        return self._loaded.for_split(split)
 
     def targets(self, capture: Capture, truth: Channel) -> Channel:
         """The paths that `scoring` picks.
@@ -137,7 +157,9 @@ class PathFile(Scene):
             phase_spread_deg=self.phase_spread_deg,
             notes=notes,
         )
-        if len(links) == 1 and len(files) == 1 and _format(files[0]) == "csv":
+        if self.train_share:
+            links = links.holding_out(self.train_share)
+        elif len(links) == 1 and len(files) == 1 and _format(files[0]) == "csv":
             return links[0]
         one_range = self.range_m is None or np.size(self.range_m) == 1
         require(one_range, "scene.range_m must be one value for a set of links")
@@ -155,9 +177,7 @@ class PathFile(Scene):
         return np.resize(carriers, n_files).tolist()
 
     def _read(self, file: Path, carrier_hz: float | None) -> LinkSet:
-        mount = Mount(
-            array_at=self.array_at, heading_deg=self.heading_deg, front_only=self.front_only
-        )
+        mount = Mount(**{field.name: getattr(self, field.name) for field in fields(Mount)})
         refuse_old_deepmimo(file)
         if _format(file) == "insite":
             return read_insite(file, mount, carrier_hz, self.traced_power_dbm)
@@ -170,7 +190,8 @@ class PathFile(Scene):
         require(
             mount == Mount() and carrier_hz is None,
             f"{file} is a path list, which states its carriers and its angles from broadside: "
-            "scene.heading_deg, array_at, front_only and carrier_hz are for the ray tracers' files",
+            "scene.heading_deg, array_at, front_only, carrier_hz and user_* are for the ray "
+            "tracers' files",
         )
         return read_csv(file)
 

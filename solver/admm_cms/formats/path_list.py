@@ -12,7 +12,13 @@ from pathlib import Path
 import numpy as np
 
 from admm_cms.formats import path_limits
-from admm_cms.formats.path_directions import SAME_PATH, SpatialReader, by_band, disagreement
+from admm_cms.formats.path_directions import (
+    SAME_PATH,
+    SpatialReader,
+    by_band,
+    disagreement,
+    pop_users,
+)
 from admm_cms.formats.path_names import Names
 from admm_cms.formats.path_numbers import NumberReader
 from admm_cms.formats.path_table import SPATIAL_SPELLINGS, blocks, find_header
@@ -31,9 +37,10 @@ def read_paths(file: str | PathLike[str]) -> PathList | LinkSet:
     """Read a CSV path list as a scene.
 
     Each row is one path in one band, with the columns `path`, `carrier_ghz`, `angle_deg`,
-    `delay_ns`, `gain_db` and `phase_deg`, and optionally `link`, `source_range_m`, `azimuth_deg`
-    and `elevation_deg`. The gain is the complex g for 1 W, with the antennas and without the
-    delay's phase. Reference: docs/channels.md. `PathFile` reads the ray tracers' own formats too.
+    `delay_ns`, `gain_db` and `phase_deg`, and optionally `link`, `source_range_m`, `azimuth_deg`,
+    `elevation_deg`, `departure_deg`, `departure_elevation_deg` and `speed_m_s`. The gain is the
+    complex g for 1 W, with the antennas and without the delay's phase. Reference:
+    docs/channels.md. `PathFile` reads the ray tracers' own formats too.
 
     Args:
         file: The CSV file.
@@ -56,9 +63,11 @@ def read_csv(file: Path) -> LinkSet:
         except csv.Error as error:
             raise InputError(f"is not valid CSV: {error}") from None
         links = _assemble(columns, reader, names["link"], names["path"])
-    if links.spatial_problem:
-        return replace(links, spatial_problem=f"{file}: {links.spatial_problem}")
-    return links
+    problems = {group: f"{file}: {problem}" for group, problem in links.spatial_problem}
+    notes = (
+        (f"the users' places are unknown: {problems.pop('user')}",) if "user" in problems else ()
+    )
+    return replace(links, spatial_problem=tuple(problems.items()), notes=notes)
 
 
 def _text(data: bytes) -> tuple[str, set[str]]:
@@ -85,7 +94,9 @@ def _columns(
 ) -> tuple[dict[str, Array], dict[str, list[str]], SpatialReader]:
     """Each column as numbers, with `line`; the names that `link` and `path` index; and the rest."""
     header = find_header(text)
-    numbers = NumberReader(header.separator, bool(header.spatial.keys() - {"azimuth_deg"}))
+    numbers = NumberReader(
+        header.separator, bool(header.spatial.keys() & {"elevation_deg", "zenith_deg"})
+    )
     reader = SpatialReader(header, numbers)
     named = {name: Names(name, guessed) for name in ("link", "path", *header.like_link)}
     parts: dict[str, list[Array]] = defaultdict(list)
@@ -163,7 +174,10 @@ def _assemble(
     require(gain.any(), "every path has a gain of zero")
     latest = rows["delay_ns"].max()
     require(not 0 < latest < 1e-3, f"delay_ns is at most {latest:g}, which looks like seconds")
-    problem = reader.problem or disagreement(rows, spatial, first_row)
+    if problem := disagreement(rows, spatial, first_row):
+        reader.problems["arrival"] = problem
+        del spatial["azimuth_deg"], spatial["elevation_deg"]
+    user = pop_users(spatial, rows["link"])
     return LinkSet(
         names=tuple(link_names),
         link=rows["link"][first_row],
@@ -172,6 +186,7 @@ def _assemble(
         carrier_hz=tuple((carriers_ghz * 1e9).tolist()),
         gain=gain,
         source_range_m=rows["source_range_m"][first_row] if "source_range_m" in rows else None,
-        spatial={} if problem else by_band(spatial, band, path, first_row),
-        spatial_problem=problem,
+        spatial=by_band(spatial, band, path, first_row),
+        spatial_problem=tuple(reader.problems.items()),
+        user=user,
     ).in_order()

@@ -1,5 +1,6 @@
 """The names of links and paths in a path list."""
 
+import html
 import re
 import unicodedata
 
@@ -8,7 +9,24 @@ import numpy as np
 from admm_cms.model.arrays import Array
 from admm_cms.model.errors import InputError
 
-_MARKUP = re.compile(r"\x1b\[[0-9;]*m|</?[a-z]{1,6}/?>|[\x00-\x1f\ufffd`]|\*\*", re.IGNORECASE)
+_MARKUP = [
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        r"\x1b\[[0-9;]*m|[\x00-\x1f\ufffd\u00ad`]|\*\*|~~",
+        r"<(?:/?(?:[a-z]{1,6}|h[1-6]) ?/?|!--[^<>]{0,500}|[a-z]{1,20} [^<>=]{1,50}=[^<>]{0,2000})>",
+        r"<([a-z]{1,20})>(?P<text>[^<>]{0,200})</\1>",
+        r"!?\[(?P<text>[^\[\]]{1,200})\](?:\([^()]{0,2000}\)|\[\])",
+        r"\[\^\w{1,20}\]|\[/[a-z]{1,6}\]|\[(?:[biu]|url(?:=[^\[\]]{0,2000})?)\](?=.*\[/)",
+        r"\\[a-z]{2,20}(?:\{[^{}]{0,2000}\})?\{(?P<text>[^{}]{0,200})\}",
+        r'^=hyperlink\("[^"]*" ?[,;] ?"(?P<text>[^"]*)"\)$',
+        r"(?<![^\W_])([*_$]{1,3}+)(?P<text>[^*$]{1,200}?)\1(?!\w)",
+        r"""^(?:\[\[|=?["'\u2018\u201c])(?P<text>.+)(?:\]\]|["'\u2019\u201d])$""",
+        r"\\(?P<text>[_*#&\[\]])",
+    )
+]
+"""Of terminals, HTML, Markdown, forums, LaTeX and spreadsheets. The group `text` is what shows."""
+_PLAIN = re.compile(r"[^\W_]+(?:[ _./:-][^\W_]+)*")
+_LONGEST_MARKUP = 5000
 _WHOLE_NUMBER = re.compile(r"0*([0-9]+?)(\.0)?")
 
 
@@ -59,9 +77,19 @@ class Names:
 
     def _core(self, cell: str) -> str:
         """A name without what a program may have added: markup, stray bytes, 01 or 1.0 for 1."""
-        core = _label(_MARKUP.sub("", cell.translate(self._without_guessed)))
+        core = _label(_without_markup(cell.translate(self._without_guessed)))
         whole = _WHOLE_NUMBER.fullmatch(core[:40])
         return whole[1] + core[40:] if whole else core
+
+
+def _without_markup(cell: str) -> str:
+    """The text that a reader of the markup sees."""
+    if _PLAIN.fullmatch(cell) or len(cell) > _LONGEST_MARKUP:
+        return cell
+    cell = re.sub(r"&#?\w{1,30};", lambda entity: html.unescape(entity[0]), cell).strip()
+    for pattern in _MARKUP * 2:  # One kind may stand inside another.
+        cell = pattern.sub(lambda match: match.groupdict().get("text") or "", cell)
+    return cell
 
 
 def _label(cell: str) -> str:

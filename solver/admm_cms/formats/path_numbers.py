@@ -14,6 +14,15 @@ _RANGES = {
     "azimuth_deg": (-360, 360),
     "elevation_deg": (-90, 90),
     "zenith_deg": (0, 180),
+    "departure_deg": (-360, 360),
+    "departure_elevation_deg": (-90, 90),
+    "departure_zenith_deg": (0, 180),
+    "speed_m_s": (-1e5, 1e5),
+    "doppler_hz": (-1e9, 1e9),
+    "user_x_m": (-1e9, 1e9),
+    "user_y_m": (-1e9, 1e9),
+    "user_z_m": (-1e9, 1e9),
+    "user_heading_deg": (-360, 360),
     "delay_ns": (0, 1e9),
     "gain_db": (-math.inf, 600),
     "phase_deg": (-math.inf, 1e12),
@@ -108,6 +117,8 @@ def _all_at_once(cells: list[str], text: str, low: float, high: float) -> Array 
 def _one(name: str, cell: str, line: int, low: float, high: float) -> float:
     if name == "gain_db" and cell.lower() in ("-inf", "-infinity"):
         return -math.inf
+    if name == "source_range_m" and cell.lower() in ("inf", "infinity"):
+        return math.inf
     if not cell:
         hint = ": for a path that is missing from a band, leave out the row"
         raise InputError(f"line {line}: {name} is empty{hint if name == 'gain_db' else ''}")

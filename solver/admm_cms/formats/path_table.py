@@ -12,25 +12,41 @@ from admm_cms.model.errors import InputError, require
 
 COLUMNS = ("path", "carrier_ghz", "angle_deg", "delay_ns", "gain_db", "phase_deg")
 OPTIONAL_COLUMNS = ("link", "source_range_m")
+USER_COLUMNS = ("user_x_m", "user_y_m", "user_z_m", "user_heading_deg")
+_AZIMUTH, _ELEVATION, _ZENITH = "azimuth|azim|az", "elevation|elev|el", "zenith|zen"
+_ANGLE_UNIT = r"(_in)?(_?(degs?|degrees?|rad|radians?))?"
+
+
+def _arriving(words: str) -> str:
+    end = "aoa|doa|arrival|rx"
+    return rf"(({end})_?)?({words})(_?angle)?(_?({end}|of_arrival))?{_ANGLE_UNIT}"
+
+
+def _leaving(words: str, alone: str) -> str:
+    end, angle = "aod|dod|departure|tx", "(_?angle)?"
+    spellings = rf"({end})_?({words}){angle}|({words}){angle}_?(of_)?({end})|({alone}){angle}"
+    return f"({spellings}){_ANGLE_UNIT}"
+
+
 SPATIAL_SPELLINGS = {
-    "azimuth_deg": "azimuth|azim|az",
-    "elevation_deg": "elevation|elev|el|eoa",
-    "zenith_deg": "zenith|zen|zoa",
+    "azimuth_deg": _arriving(_AZIMUTH),
+    "elevation_deg": _arriving(f"{_ELEVATION}|eoa"),
+    "zenith_deg": _arriving(f"{_ZENITH}|zoa"),
+    "departure_deg": _leaving(_AZIMUTH, "departure|aod|dod|angle_of_departure|tx_?angle"),
+    "departure_elevation_deg": _leaving(_ELEVATION, "eod"),
+    "departure_zenith_deg": _leaving(_ZENITH, "zod"),
+    "speed_m_s": r"(radial_?)?(speed|velocity)(_in)?(_?(m_?s|m_per_s|mps|km_?h|kph|mph))?",
+    "doppler_hz": r"doppler(_?(shift|freq|frequency))?(_in)?(_?k?hz)?",
+    **{name: name for name in USER_COLUMNS},
 }
-"""The columns that a line of antennas does not need, and the words that name them."""
+"""The columns that a line of antennas does not need, and the patterns of their headers."""
 ROWS_PER_BLOCK = 20_000
 
 _TITLE_LINES = 100
 _HEADER_LENGTH = 100_000
 _RULE = re.compile(r"[\s:=-]*")
 _LIKE_LINK = re.compile(r"(links?|rx|receiver|ue)_?(id|idx|index|name|no|nr|num|number)?")
-_SPATIAL = {
-    name: re.compile(
-        rf"((aoa|doa|arrival|rx)_?)?({words})(_?angle)?(_?(aoa|doa|of_arrival|arrival|rx))?"
-        r"(_in)?(_?(degs?|degrees?|rad|radians?))?"
-    )
-    for name, words in SPATIAL_SPELLINGS.items()
-}
+_SPATIAL = {name: re.compile(pattern) for name, pattern in SPATIAL_SPELLINGS.items()}
 _UNIT_SPELLINGS = {
     "deg": ("degree", "degrees", "degs", "\u00b0", "\u00ba", "\ufffd"),
     "ns": ("nsec", "nanosecond", "nanoseconds"),
@@ -203,7 +219,7 @@ def _holds_a_path(row: list[str], line: int, header: Header) -> bool:
 def check_units(units: dict[str, str], line: int) -> None:
     """Refuse a row that gives these columns other units than their names do."""
     for name, cell in units.items():
-        wanted = name.rpartition("_")[2]
+        wanted = "m/s" if name.endswith("_m_s") else name.rpartition("_")[2]
         require(
             _unit(cell) in (wanted, "", "-"),
             f"line {line} gives the unit {cell[:20]!r} for the column {name}: convert its values "

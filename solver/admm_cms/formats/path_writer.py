@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from admm_cms.formats.path_table import COLUMNS
+from admm_cms.formats.path_table import COLUMNS, USER_COLUMNS
 from admm_cms.model.errors import InputError, require
 from admm_cms.simulation.scenes.links import LinkSet
 
@@ -15,8 +15,8 @@ def write_paths(file: str | PathLike[str], links: LinkSet) -> None:
     """Save links as a CSV path list, for `scene=paths scene.file=FILE` or `read_paths`.
 
     The links are numbered from 0, so that trial t takes link t. The column `angle_deg` serves a
-    line of antennas, and `azimuth_deg` and `elevation_deg` any other array. Reference:
-    docs/channels.md.
+    line of antennas, and `azimuth_deg` and `elevation_deg` any other array. Departures, speeds and
+    the users' places are saved where they are known. Reference: docs/channels.md.
 
     Args:
         file: The file to make. It must not exist.
@@ -45,6 +45,10 @@ def write_paths(file: str | PathLike[str], links: LinkSet) -> None:
     for name, values in links.spatial.items():
         header.append(name)
         columns.append(values[band, path])
+    for name, values in zip(USER_COLUMNS, links.users().T, strict=True):
+        if not np.isnan(values[link]).any():
+            header.append(name)
+            columns.append(values[link])
     try:
         with Path(file).open("x", encoding="utf-8", newline="") as stream:
             writer = csv.writer(stream)

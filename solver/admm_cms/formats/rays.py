@@ -10,21 +10,28 @@ from admm_cms.model import limits
 from admm_cms.model.arrays import Array
 from admm_cms.model.band import check_band_plan
 from admm_cms.model.capture import same_carrier
+from admm_cms.model.directions import unit_vectors
 from admm_cms.model.errors import InputError, require, require_range
+from admm_cms.model.parameters import SPEED
 from admm_cms.model.response import SPEED_OF_LIGHT_M_S
 from admm_cms.simulation.scenes.directions import angle_from_broadside, in_array_frame
 from admm_cms.simulation.scenes.links import LinkSet
+from admm_cms.simulation.scenes.spatial import Problems
+from admm_cms.simulation.user import User, check_user, on_circle
 
 End: TypeAlias = Literal["receiver", "transmitter"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Mount:
-    """At which end of the traced links the array stands, and where it points."""
+    """At which end of the traced links the array stands, where it points, and the user."""
 
     array_at: End = "receiver"
     heading_deg: float = 0.0
     front_only: bool = False
+    user_heading_deg: float = 0.0
+    user_speed_m_s: float = 0.0
+    user_course_deg: float | None = None
 
     def __post_init__(self) -> None:
         require(
@@ -32,6 +39,13 @@ class Mount:
             f"array_at must be receiver or transmitter, but is {self.array_at!r}",
         )
         require_range("heading_deg", self.heading_deg, -360, 360)
+        check_user(self.user_heading_deg, self.user_speed_m_s, self.user_course_deg)
+
+    @property
+    def user(self) -> User:
+        """The far end of the links, in the ray tracer's frame."""
+        course_deg = self.user_heading_deg if self.user_course_deg is None else self.user_course_deg
+        return User(self.user_heading_deg, self.user_speed_m_s, course_deg)
 
 
 class Routes(NamedTuple):
@@ -70,6 +84,13 @@ class Rays(NamedTuple):
     """For 1 W, without the delay's phase."""
     routes: Routes | None
     """Of at least those rays that are diffracted or scattered. `None` if that is unknown."""
+    far_direction_deg: tuple[Array, Array] | None = None
+    """The azimuth and the zenith angle at the link's other end, pointing away from that."""
+    doppler_hz: Array | None = None
+    span_m: Array | None = None
+    """Links x 3: from the transmitter to the receiver, or NaN."""
+    has_sure_route: Array | None = None
+    """False where the kinds of a ray's corners cannot be trusted."""
 
 
 def seen_by_array(rays: Rays, mount: Mount) -> LinkSet:
@@ -89,6 +110,11 @@ def seen_by_array(rays: Rays, mount: Mount) -> LinkSet:
     azimuth_deg, elevation_deg = in_array_frame(
         rays.azimuth_deg, rays.zenith_deg, mount.heading_deg
     )
+    far_columns, problems = _far_columns(rays, mount)
+    spatial = {"azimuth_deg": azimuth_deg, "elevation_deg": elevation_deg} | far_columns
+    range_m, hashed_range_m = _source_range_m(rays, mount.array_at), None
+    if range_m is not None and rays.has_sure_route is not None:
+        range_m, hashed_range_m = np.where(rays.has_sure_route, range_m, np.inf), range_m
     links = LinkSet(
         names=rays.names,
         link=rays.link,
@@ -96,13 +122,49 @@ def seen_by_array(rays: Rays, mount: Mount) -> LinkSet:
         delay_ns=rays.delay_s * 1e9,
         carrier_hz=(rays.carrier_hz,),
         gain=rays.gain[None],
-        source_range_m=_source_range_m(rays, mount.array_at),
-        spatial={"azimuth_deg": azimuth_deg[None], "elevation_deg": elevation_deg[None]},
+        source_range_m=range_m,
+        hashed_range_m=hashed_range_m,
+        spatial={name: values[None] for name, values in spatial.items()},
+        spatial_problem=problems,
+        user=_users(rays, mount),
     )
     kept = rays.gain != 0
     if mount.front_only:
         kept &= np.cos(np.radians(rays.azimuth_deg - mount.heading_deg)) >= 0
     return links.with_paths(kept).in_order()
+
+
+def _far_columns(rays: Rays, mount: Mount) -> tuple[dict[str, Array], Problems]:
+    """The departures and the speeds, as far as they are known, and why they are not."""
+    columns: dict[str, Array] = {}
+    problems = []
+    if rays.far_direction_deg is not None:
+        azimuth_deg, zenith_deg = rays.far_direction_deg
+        if ((np.abs(azimuth_deg) <= 720) & (np.abs(zenith_deg - 90) <= 90.001)).all():
+            columns = mount.user.columns(unit_vectors(azimuth_deg, 90 - zenith_deg))
+    if not columns:
+        lacking = "the traced directions at the user's end are missing, or out of range"
+        problems = [("departure", lacking)] + [("speed", lacking)] * bool(mount.user_speed_m_s)
+    elif not mount.user_speed_m_s:
+        del columns[SPEED.name]
+    if rays.doppler_hz is not None:
+        traced_m_s = rays.doppler_hz * (SPEED_OF_LIGHT_M_S / rays.carrier_hz)
+        if not np.isfinite(traced_m_s).all():
+            problems.append(("speed", "a traced Doppler shift is not a number"))
+        else:
+            columns[SPEED.name] = columns.get(SPEED.name, 0) + traced_m_s
+    return columns, tuple(problems)
+
+
+def _users(rays: Rays, mount: Mount) -> Array:
+    """Links x 4: the far end's place and heading, in the array's frame."""
+    user = np.full((len(rays.names), 4), np.nan)
+    if rays.span_m is not None:
+        span_m = np.where(np.abs(rays.span_m) < 1e9, rays.span_m, np.nan)
+        axes = unit_vectors(mount.heading_deg + np.array([0, 90, 0]), np.array([0, 0, 90]))
+        user[:, :3] = (span_m if mount.array_at == "transmitter" else -span_m) @ axes.T
+    user[:, 3] = on_circle(np.array(mount.user_heading_deg - mount.heading_deg))
+    return user
 
 
 def _source_range_m(rays: Rays, array_at: End) -> Array | None:

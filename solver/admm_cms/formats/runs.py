@@ -13,7 +13,7 @@ from admm_cms.model.arrays import Array
 from admm_cms.model.capture import list_ghz, same_carrier
 from admm_cms.model.errors import require
 from admm_cms.simulation.scenes.links import LinkSet
-from admm_cms.simulation.scenes.spatial import parameter_of
+from admm_cms.simulation.scenes.spatial import GROUPS, Problems, parameter_of
 
 JOIN_TOLERANCE = Tolerance(angle_deg=0.5, delay_ns=0.2)
 
@@ -67,6 +67,7 @@ def concatenate(sets: Sequence[LinkSet], labels: Sequence[str]) -> LinkSet:
         names=tuple(names),
         carrier_hz=sets[0].carrier_hz,
         spatial_problem=_spatial_problem(sets),
+        user=np.concatenate([links.users() for links in sets]),
         notes=tuple(dict.fromkeys(note for links in sets for note in links.notes)),
     )
 
@@ -76,14 +77,14 @@ def _in_all(sets: Sequence[LinkSet]) -> list[str]:
     return [name for name in sets[0].columns() if all(name in s.columns() for s in sets)]
 
 
-def _spatial_problem(sets: Sequence[LinkSet]) -> str:
-    """Why the spatial columns of these sets cannot be used together, if so."""
-    problems = [links.spatial_problem for links in sets if links.spatial_problem]
-    if partial := sorted({name for links in sets for name in links.spatial} - set(_in_all(sets))):
-        problems.append(
-            f"only some of the files give {' and '.join(partial)}: add it to the others"
-        )
-    return problems[0] if problems else ""
+def _spatial_problem(sets: Sequence[LinkSet]) -> Problems:
+    """Why groups of the spatial columns of these sets cannot be used together, if so."""
+    problems = [problem for links in sets for problem in links.spatial_problem]
+    partial = {name for links in sets for name in links.spatial} - set(_in_all(sets))
+    for key, group in GROUPS.items():
+        if names := " and ".join(name for name in group.columns if name in partial):
+            problems.append((key, f"only some of the files give {names}: add it to the others"))
+    return tuple(dict.fromkeys(problems))
 
 
 def _join(first: LinkSet, second: LinkSet, tolerance: Tolerance) -> LinkSet:
@@ -95,6 +96,9 @@ def _join(first: LinkSet, second: LinkSet, tolerance: Tolerance) -> LinkSet:
     number = {name: n for n, name in enumerate(dict.fromkeys(first.names + second.names))}
     require(len(number) < len(first) + len(second), f"{both} have no link's name in common")
     renumbered = np.array([number[name] for name in second.names])[second.link]
+    user = np.full((len(number), 4), np.nan)
+    user[[number[name] for name in second.names]] = second.users()
+    user[: len(first)] = first.users()
     second = replace(second, link=renumbered).in_order()
 
     partner = _partners(first, second, len(number), tolerance)
@@ -129,6 +133,7 @@ def _join(first: LinkSet, second: LinkSet, tolerance: Tolerance) -> LinkSet:
         names=tuple(number),
         carrier_hz=first.carrier_hz + second.carrier_hz,
         spatial_problem=_spatial_problem([first, second]),
+        user=user,
         notes=tuple(notes),
     ).in_order()
 

@@ -24,12 +24,14 @@ def from_sionna(
     front_only: bool = False,
     carrier_hz: float | Sequence[float] | None = None,
     join: Tolerance = JOIN_TOLERANCE,
+    user_heading_deg: float = 0.0,
 ) -> LinkSet:
     """Turn what Sionna RT's `PathSolver` returns into a scene, with a link per pair of devices.
 
     Trace with one antenna at each end: of an array, only the first antenna and polarisation is
-    read. Delays stay absolute. Reference: docs/channels.md, and Hoydis et al., "Sionna RT:
-    Differentiable Ray Tracing for Radio Propagation Modeling", arXiv:2303.11103.
+    read. Delays stay absolute, and speeds come from the traced Doppler shifts. Reference:
+    docs/channels.md, and Hoydis et al., "Sionna RT: Differentiable Ray Tracing for Radio
+    Propagation Modeling", arXiv:2303.11103.
 
     Args:
         paths: A `sionna.rt.Paths` of version 1 or later, or a list of them. Those at different
@@ -39,13 +41,19 @@ def from_sionna(
         front_only: Whether to drop the paths from behind the array.
         carrier_hz: Each run's carrier. By default, the one that it was traced at.
         join: How far a path's angles and delay may differ between carriers.
+        user_heading_deg: The broadside of an array at the link's other end, from the x axis too.
 
     Returns:
         A scene for `simulate`, in which trial t takes link t. The links go through the receivers
         for each transmitter in turn, without those that have no path: see its `names`.
         `write_paths` saves it for a sweep.
     """
-    mount = Mount(array_at=array_at, heading_deg=heading_deg, front_only=front_only)
+    mount = Mount(
+        array_at=array_at,
+        heading_deg=heading_deg,
+        front_only=front_only,
+        user_heading_deg=user_heading_deg,
+    )
     traced = list(paths) if isinstance(paths, list | tuple) else [paths]
     require(traced, "paths is an empty list")
     given: list[float | None] = [None] * len(traced)
@@ -81,26 +89,36 @@ def _rays(paths: Any, array_at: End, carrier_hz: float | None) -> Rays:
     delay_s = by_link(np.asarray(paths.tau))
     exists = (delay_s >= 0) & (gain != 0)
     transmitter, receiver, _ = np.nonzero(exists)
-    direction = (paths.phi_r, paths.theta_r)
-    if array_at == "transmitter":
-        direction = (paths.phi_t, paths.theta_t)
-    azimuth, zenith = (by_link(np.asarray(angle, float))[exists] for angle in direction)
 
-    routes = NO_ROUTES
+    def per_ray(name: str) -> Array:
+        return np.asarray(by_link(np.asarray(getattr(paths, name), float))[exists])
+
+    def direction_deg(end: str) -> tuple[Array, Array]:
+        return np.degrees(per_ray(f"phi_{end}")), np.degrees(per_ray(f"theta_{end}"))
+
+    near, far = "rt" if array_at == "receiver" else "tr"
+    azimuth_deg, zenith_deg = direction_deg(near)
+    routes, span_m = NO_ROUTES, None
     if exists.any():
         kinds = by_link(np.moveaxis(np.asarray(paths.interactions), 0, -1))[exists]
         corners = by_link(np.moveaxis(np.asarray(paths.vertices), 0, -2))[exists]
         corners[kinds == 0] = np.nan
-        starts = np.asarray(paths.sources).T.reshape(n_transmitters, -1, 3)[transmitter, 0]
-        ends = np.asarray(paths.targets).T.reshape(n_receivers, -1, 3)[receiver, 0]
-        routes = Routes.from_padded(starts, corners, ends, ~np.isin(kinds, (0, _MIRROR, _WALL)))
+        starts = np.asarray(paths.sources).T.reshape(n_transmitters, -1, 3)[:, 0]
+        ends = np.asarray(paths.targets).T.reshape(n_receivers, -1, 3)[:, 0]
+        spreads = ~np.isin(kinds, (0, _MIRROR, _WALL))
+        routes = Routes.from_padded(starts[transmitter], corners, ends[receiver], spreads)
+        span_m = (ends - starts[:, None]).reshape(-1, 3)
+    doppler_hz = per_ray("doppler") if hasattr(paths, "doppler") else None
     return Rays(
         names=names,
         carrier_hz=carrier_hz,
         link=transmitter * n_receivers + receiver,
-        azimuth_deg=np.degrees(azimuth),
-        zenith_deg=np.degrees(zenith),
+        azimuth_deg=azimuth_deg,
+        zenith_deg=zenith_deg,
         delay_s=delay_s[exists].astype(float),
         gain=gain[exists],
         routes=routes,
+        far_direction_deg=direction_deg(far) if hasattr(paths, f"phi_{far}") else None,
+        doppler_hz=doppler_hz,
+        span_m=span_m,
     )

@@ -15,6 +15,7 @@ from admm_cms.model.errors import require, require_range
 from admm_cms.model.pilots import QAM_ORDERS
 from admm_cms.model.units import require_nanoseconds, require_whole
 from admm_cms.simulation.pattern import Pattern, PerBand
+from admm_cms.simulation.pilot_tones import PilotPattern, check_pilots
 from admm_cms.simulation.positions import position_tables, positions_per_band
 
 __all__ = ["Pattern", "PerBand", "System"]
@@ -49,6 +50,10 @@ class System:
             of each band's own wavelength.
         path_loss_exponent: The power of distance by which each leg of a path fades, per band.
         qam_order: The size of the pilots' constellation: 4, 16 or 64.
+        pilot_share: The share of the tones that carry a pilot, per band. The others are empty, and
+            each pilot keeps its power.
+        pilot_pattern: Which those are: "random" ones, new in each trial; an even "comb"; or one
+            "block" in the middle of the band.
         noise_density_dbm_hz: The thermal noise, before the noise figure.
         noise_figure_db: The receiver's noise figure, per band.
         known_noise: Whether a sweep tells its estimators the noise variance.
@@ -87,6 +92,8 @@ class System:
     tx_antenna_spacing_m: PerBand | None = None
     path_loss_exponent: PerBand = 1.34
     qam_order: int = 4
+    pilot_share: PerBand = 1.0
+    pilot_pattern: PilotPattern = "random"
     noise_density_dbm_hz: float = -174.0
     noise_figure_db: PerBand = 7.0
     known_noise: bool = False
@@ -139,6 +146,9 @@ class System:
         )
         for pattern in self.rx_pattern, self.tx_pattern:
             pattern.directivity(np.zeros(1), len(self.bands))
+        check_pilots(
+            self.pilot_pattern, self.each_band("pilot_share"), self.each_band("n_subcarriers")
+        )
         self._check_snapshots()
         self._check_impairments()
 

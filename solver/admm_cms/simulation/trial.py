@@ -1,23 +1,28 @@
 """One seeded capture of a scene."""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from admm_cms.model.arrays import Array
 from admm_cms.model.band import Band
-from admm_cms.model.capture import Capture, list_ghz
+from admm_cms.model.capture import Capture
 from admm_cms.model.channel import Channel
 from admm_cms.model.errors import InputError, require, require_range
 from admm_cms.model.pilots import constellation
 from admm_cms.model.units import require_whole
 from admm_cms.simulation.coherence import shares_one_phase, with_phases
 from admm_cms.simulation.dense import complex_normal
+from admm_cms.simulation.pilot_tones import pilot_mask
 from admm_cms.simulation.receiver import as_received
-from admm_cms.simulation.scenes.base import Scene
+from admm_cms.simulation.scenes.base import Scene, Split
 from admm_cms.simulation.scenes.fixed import FixedScene
 from admm_cms.simulation.scenes.own import DrawPaths, OwnScene, function_name
+from admm_cms.simulation.snr import amplitude_for_snr
 from admm_cms.simulation.system import System
 
 Impairment = Callable[[Capture, np.random.Generator], Capture]
@@ -27,7 +32,11 @@ MAX_LEVEL_DB = 300
 # Each band's pilots and noise take the stream of the band's index. These lie beyond any band.
 ANTENNA_STREAM = 1000
 PHASE_STREAM = 1020
+PILOT_STREAM = 1040
 FIRST_IMPAIRMENT_STREAM = 2000
+
+_POOL_SIZES = {"test": 4, "train": 8}
+"""Each split hashes its seeds in its own way, so no seed gives one the other's streams."""
 
 
 def simulate(
@@ -39,56 +48,85 @@ def simulate(
     seed: int = 0,
     trial: int = 0,
     impairments: Sequence[Impairment] = (),
+    split: Split = "test",
 ) -> tuple[Capture, Channel]:
     """Simulate one trial, in the signal model of Wang et al., WCNC 2026.
 
-    The paths and the antennas' errors depend on the seed and the trial. Pilots, noise and dense
-    multipath depend on the power or the SNR as well.
+    The paths, the antennas' errors and the tones with a pilot depend on the split, the seed and the
+    trial. The pilots' symbols, noise and dense multipath depend on the power or the SNR as well.
+    What a sweep would say of the scene comes as Python's warnings.
 
     Args:
         system: The radio, with its impairments.
         scene: A scene, or a function `(system, rng) -> Channel` with gains for 1 W.
         power_dbm: The transmit power per subcarrier. Give this or `snr_db`.
         snr_db: The mean power of the paths' sum over that of the thermal noise, per antenna and
-            tone, in the first band. Each trial gets the transmit power that makes it so.
+            tone with a pilot, in the first band. Each trial gets the transmit power that makes it
+            so.
         seed: The seed of a whole study.
         trial: The number of the trial within it.
         impairments: Functions `(capture, rng) -> Capture`, applied in order. Each has its own
             random stream, so it changes no other draw.
+        split: "test" gives the draws of a sweep. "train" gives draws that no sweep uses, whatever
+            its seed. Of a set of links, those are the ones that `PathFile.train_share` holds out.
 
     Returns:
         The capture, with its `noise_var`, and all true paths with their gains at this power. Their
         directions are those that the array reports: see `Channel.as_seen`.
     """
+    if not isinstance(scene, Scene):
+        scene = OwnScene(draw_paths=scene)
+    drawn = simulate_quietly(system, scene, seed, trial, impairments, split, power_dbm, snr_db)
+    try:
+        notes = scene.load().warnings(system, None)
+    except InputError as error:  # It stops a sweep, but did not touch this trial.
+        notes = [str(error)]
+    for note in notes + (scene.load().training_warnings() if split == "train" else []):
+        warnings.warn(note, stacklevel=2)
+    return drawn
+
+
+def simulate_quietly(
+    system: System,
+    scene: Scene,
+    seed: int,
+    trial: int,
+    impairments: Sequence[Impairment],
+    split: Split,
+    power_dbm: float | None = None,
+    snr_db: float | None = None,
+) -> tuple[Capture, Channel]:
+    """`simulate`, for a caller that shows the scene's warnings itself."""
     level_db = _level_db(power_dbm, snr_db)
+    require(split in tuple(_POOL_SIZES), f'split must be "test" or "train", but is {split!r:.80}')
     require_whole("seed", seed, 0)
     require_whole("trial", trial, 0, 2**32 - 1)
     require(
         isinstance(impairments, Sequence) and all(map(callable, impairments)),
         "impairments must be a list of functions (capture, rng) -> Capture",
     )
-    if not isinstance(scene, Scene):
-        scene = OwnScene(draw_paths=scene)
     level = round((level_db + MAX_LEVEL_DB) * 1e6)
+    scene, generator = scene.for_split(split), partial(_generator, split, seed, trial)
 
-    paths = scene.draw_trial(system, _generator(seed, trial), trial)
-    truth = as_received(system, scene, paths, _generator(seed, trial, 0, ANTENNA_STREAM))
-    truth = with_phases(system, scene, truth, _generator(seed, trial, 0, PHASE_STREAM))
+    paths = scene.draw_trial(system, generator(), trial)
+    truth = as_received(system, scene, paths, generator(0, ANTENNA_STREAM))
+    truth = with_phases(system, scene, truth, generator(0, PHASE_STREAM))
+    masks = _pilot_masks(system, generator(0, PILOT_STREAM))
     if snr_db is None:
         amplitude = 10 ** ((level_db - 30) / 20)
     else:
-        amplitude = _amplitude_for_snr(system, truth, snr_db)
+        amplitude = amplitude_for_snr(system, truth, snr_db, masks[0])
         power_dbm = 30 + 20 * math.log10(amplitude)
     truth = replace(truth, gain=truth.gain * amplitude, power_dbm=power_dbm)
     truth = _with_dense_tails(scene, truth)
 
     bands = [
-        _receive_band(system, scene, truth, k, _generator(seed, trial, level, k))
-        for k in range(len(system.bands))
+        _receive_band(system, scene, truth, k, mask, generator(level, k))
+        for k, mask in enumerate(masks)
     ]
     capture = Capture(tuple(bands), phase_locked=shares_one_phase(system))
     for stream, impairment in enumerate(impairments, FIRST_IMPAIRMENT_STREAM):
-        capture = _impair(impairment, capture, _generator(seed, trial, level, stream))
+        capture = _impair(impairment, capture, generator(level, stream))
     truth = truth.as_seen(capture)
     if system.known_path_count:
         capture = replace(capture, n_paths=scene.targets(capture, truth).delay_ns.size)
@@ -106,17 +144,12 @@ def _level_db(power_dbm: float | None, snr_db: float | None) -> float:
     return value
 
 
-def _amplitude_for_snr(system: System, truth: Channel, snr_db: float) -> float:
-    """The factor on all gains that gives the first band this SNR."""
-    band = system.bands[0]
-    signal = np.mean(np.abs(truth.response(0, band)) ** 2)
-    # Paths that cancel exactly leave only rounding.
-    require(
-        signal > 1e-20 * np.sum(np.abs(truth.gain[0]) ** 2),
-        f"snr_db refers to the first band, and the scene has no signal at "
-        f"{list_ghz([band.carrier_hz])}: use power_dbm, or put another carrier first",
-    )
-    return math.sqrt(10 ** (snr_db / 10) * system.noise_var(band) / signal)
+def _pilot_masks(system: System, rng: np.random.Generator) -> list[Array]:
+    shares = system.each_band("pilot_share")
+    return [
+        pilot_mask(system.pilot_pattern, share, band.n_subcarriers, rng)
+        for band, share in zip(system.bands, shares, strict=True)
+    ]
 
 
 def _with_dense_tails(scene: Scene, truth: Channel) -> Channel:
@@ -131,12 +164,12 @@ def _with_dense_tails(scene: Scene, truth: Channel) -> Channel:
 
 
 def _receive_band(
-    system: System, scene: Scene, truth: Channel, k: int, rng: np.random.Generator
+    system: System, scene: Scene, truth: Channel, k: int, has_pilot: Array, rng: np.random.Generator
 ) -> Band:
     """Band k with its pilots and noise. More snapshots leave the earlier ones as they were."""
     band, reception = system.bands[k], truth.reception[k]
     symbols = rng.integers(system.qam_order, size=band.n_subcarriers)
-    pilots = constellation(system.qam_order)[symbols]
+    pilots = constellation(system.qam_order)[symbols] * has_pilot
     noise_var = system.noise_var(band)
     shape = system.n_snapshots, band.n_tx_antennas, band.n_antennas, band.n_subcarriers
     paths = np.broadcast_to(truth.response(k, band).reshape(-1, *shape[1:]), shape)
@@ -150,6 +183,7 @@ def _receive_band(
                 dense *= reception.antenna_gain[:, None]
             response = response + dense * reception.filter_gain(band.n_subcarriers)
         y[block] = noise + response * pilots
+    y[..., ~has_pilot] = 0
     return Band(
         y=y if system.has_tx_array else y[:, 0],
         pilots=pilots,
@@ -174,5 +208,6 @@ def _impair(impairment: Impairment, capture: Capture, rng: np.random.Generator) 
     return impaired
 
 
-def _generator(seed: int, *coordinates: int) -> np.random.Generator:
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=coordinates))
+def _generator(split: Split, seed: int, *coordinates: int) -> np.random.Generator:
+    sequence = np.random.SeedSequence(seed, spawn_key=coordinates, pool_size=_POOL_SIZES[split])
+    return np.random.default_rng(sequence)

@@ -5,6 +5,7 @@ import pytest
 
 from admm_cms import Grid, InputError, PathFile, System, read_paths, simulate, write_paths
 
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 LINE = System(n_antennas=8, n_subcarriers=16)
 PANEL = System(n_antennas=4, n_rows=4, n_subcarriers=16)
 SOLID = System(antenna_position_m=np.vstack([np.eye(3), np.zeros(3)]) * 0.015, n_subcarriers=16)
@@ -136,3 +137,77 @@ def test_files_with_and_without_elevations_serve_only_a_line(file):
     assert seen(LINE, links).tolist() == [5]
     with pytest.raises(InputError, match="only some of the files give"):
         seen(PANEL, links)
+
+
+MIMO = System(
+    n_antennas=4,
+    n_subcarriers=8,
+    n_tx_antennas=2,
+    n_tx_rows=2,
+    n_snapshots=2,
+    snapshot_interval_s=1e-3,
+)
+
+
+@pytest.mark.parametrize(
+    ("columns", "cells"),
+    [
+        ("departure_deg,departure_elevation_deg,speed_m_s", "-30,10,4"),
+        ("AoD (deg),ZoD (deg),Speed (m/s)", "330,80,4"),
+        ("aod_az,aod_el,radial_velocity_mps", "-30,10,4"),
+        ("Azimuth of departure,tx_elevation_deg,SPEED_M_S", "-30,10,4"),
+    ],
+)
+def test_departures_and_speeds_under_any_spelling(file, columns, cells):
+    scene = read_paths(file(f"angle_deg,{columns}", f"40,{cells}"))
+    truth = simulate(MIMO, scene, power_dbm=0)[1]
+    found = truth.angle_deg, truth.departure_deg, truth.departure_elevation_deg, truth.speed_m_s
+    assert np.ravel(found).tolist() == [40, -30, 10, 4]
+    assert not scene.warnings(MIMO, Grid())
+    plain = read_paths(file("angle_deg", "40"))
+    assert scene.digest(PANEL) == plain.digest(PANEL) and scene.digest(MIMO) != plain.digest(MIMO)
+    assert len(plain.warnings(MIMO, Grid())) == 2
+
+
+def test_doppler_shifts_in_whole_hertz_are_one_speed(file):
+    path = file("angle_deg,doppler_hz", "40,233")
+    path.write_text(path.read_text().removesuffix("233") + "334")
+    speed_m_s = simulate(MIMO, read_paths(path), power_dbm=0)[1].speed_m_s
+    assert speed_m_s == pytest.approx([10], abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "message"),
+    [
+        ("speed_km_h", "36", "another unit"),
+        ("speed", "36", "another unit"),
+        ("speed_m_s", "fast", "line 2: speed_m_s must be a plain number"),
+        ("aod_rad", "1", "radians"),
+        ("aod", "1.2", "may be in radians"),
+        ("departure_elevation_deg", "5", "no column is named departure_deg"),
+    ],
+)
+def test_a_fault_stops_only_the_systems_that_use_its_column(file, column, cell, message):
+    scene = read_paths(file(f"azimuth_deg,elevation_deg,{column}", f"40,5,{cell}"))
+    assert seen(PANEL, scene).tolist() == [[40, 5]]
+    with pytest.raises(InputError, match=message):
+        simulate(MIMO, scene, power_dbm=0)
+
+
+@pytest.mark.parametrize(
+    "twin",
+    [
+        *('"<a href=""x"">hall</a>"', "[hall](url)", "*hall*", "hall&nbsp;", "_hall_", "__hall__"),
+        *("~~hall~~", "<h1>hall</h1>", "hall<br />", "&lt;b&gt;hall&lt;/b&gt;", "[b]hall[/b]"),
+        *("\\textbf{hall}", "[*hall*](url)", "[[hall]]", "'hall'", "hall[^1]", "&#104;all"),
+        "<blockquote>hall</blockquote>",
+    ],
+)
+def test_a_link_in_markup_is_not_another_link(file, twin):
+    with pytest.raises(InputError, match="may or may not be 'hall'"):
+        read_paths(file("angle_deg", "40", links=("hall", twin)))
+
+
+def test_names_that_only_look_like_markup_stay_apart(file):
+    names = "a_1_b", "a1b", "rx[1]", "rx[2]", "<rx1>", "<rx2>", "a*", "a", "a'", "r&d", "[b]", "[i]"
+    assert len(read_paths(file("angle_deg", "40", links=names))) == len(names)

@@ -21,6 +21,7 @@ from admm_cms import (
 from admm_cms.formats import path_limits
 from traced import LIGHT, POLE, RECEIVERS, TRANSMITTER, damaged, insite_text, rays_to, save_deepmimo
 
+pytestmark = pytest.mark.filterwarnings("ignore:1 of 3 links have no path")
 SYSTEM = System(carrier_hz=7e9, subcarrier_spacing_hz=2e6, n_antennas=32, n_subcarriers=20)
 
 
@@ -97,6 +98,74 @@ def test_the_channel_is_that_of_each_antennas_own_distance(load, end, heading_de
             expected += ray.gain * np.exp(-2j * np.pi * cycles)
         found = truth.noiseless(capture.bands[0])
         assert np.linalg.norm(found - expected) < 1e-4 * np.linalg.norm(expected)
+
+
+@pytest.mark.parametrize("end", ["receiver", "transmitter"])
+def test_the_user_and_its_departures_are_those_of_the_other_end(load, tmp_path, end):
+    links = load(array_at=end, heading_deg=90, user_heading_deg=30)
+    write_paths(tmp_path / "links.csv", links)
+    other = "transmitter" if end == "receiver" else "receiver"
+    rays = sorted(rays_to(2, 7e9), key=lambda ray: ray.delay_s)
+    zenith_deg, azimuth_deg = np.transpose([ray.direction(other) for ray in rays])
+    x, y, z = (RECEIVERS[2] - TRANSMITTER) * (1 if end == "transmitter" else -1)
+    for scene in links, read_paths(tmp_path / "links.csv"):
+        paths = scene.draw_trial(replace(SYSTEM, n_tx_antennas=2), None, 1)
+        turned = (paths.departure_deg + 30 - azimuth_deg + 180) % 360 - 180
+        np.testing.assert_allclose(turned, 0, atol=1e-4)
+        np.testing.assert_allclose(paths.departure_elevation_deg, 90 - zenith_deg, atol=1e-4)
+        np.testing.assert_allclose(paths.user_position_m, [y, -x, z], atol=1e-9)
+        assert paths.user_heading_deg == -60
+        assert scene.draw_trial(SYSTEM, None, 1).departure_deg is None
+
+
+def test_speeds_from_the_users_motion_and_from_traced_doppler_shifts(tmp_path, monkeypatch):
+    def delays_s():
+        return np.sort([ray.delay_s for ray in rays_to(0, 7e9)])
+
+    before_s, order = delays_s(), np.argsort([ray.delay_s for ray in rays_to(0, 7e9)])
+    folder, traced = save_deepmimo(tmp_path / "s"), sionna_stand_in()
+    moving = PathFile(file=folder, array_at="transmitter", user_speed_m_s=5, user_course_deg=90)
+    monkeypatch.setattr("traced.RECEIVERS", RECEIVERS + np.array([0, 5e-6, 0]))
+    speed_m_s = (before_s - delays_s()) * LIGHT / 1e-6
+    np.testing.assert_allclose(moving.load()[0].speed_m_s, speed_m_s, atol=1e-4)
+    doppler_hz = np.zeros((3, 4))
+    doppler_hz[0, order] = speed_m_s * 7e9 / LIGHT
+    np.savez(folder / "doppler_t000_tx000_r001.npz", doppler=doppler_hz)
+    traced.doppler = doppler_hz[:, None, :3]
+    for links in PathFile(file=folder).load(), from_sionna(traced, carrier_hz=7e9):
+        np.testing.assert_allclose(links[0].speed_m_s, speed_m_s)
+
+
+def test_a_deepmimo_folder_without_the_far_angles_serves_a_user_without_an_array(tmp_path):
+    (save_deepmimo(tmp_path / "s") / "aod_az_t000_tx000_r001.npz").unlink()
+    scene = PathFile(file=tmp_path / "s")
+    assert simulate(SYSTEM, scene, snr_db=0)[1].delay_ns.size == 3
+    with pytest.raises(InputError, match="the user has an array, but the traced directions"):
+        simulate(replace(SYSTEM, n_tx_antennas=2), scene, snr_db=0)
+
+
+def test_a_code_that_float32_rounds_gives_no_range(tmp_path):
+    def links_with(code, dtype):
+        folder = save_deepmimo(tmp_path / f"{code}{dtype}")
+        for name in "inter", "inter_pos":
+            file = folder / f"{name}_t000_tx000_r001.npz"
+            values = np.load(file)[name].astype(dtype)
+            if name == "inter":
+                values[0, 1] = code
+            np.savez(file, **{name: values if name == "inter" else values.repeat(8, axis=2)})
+        return PathFile(file=folder).load()
+
+    rounded, exact = links_with(21111111, "f4"), links_with(21111111, "f8")
+    differs = rounded.source_range_m != exact.source_range_m
+    assert rounded.source_range_m[differs].tolist() == [np.inf]
+    assert "1 paths have more interactions" in rounded.notes[0] and len(exact.notes) == 1
+    write_paths(tmp_path / "links.csv", rounded)
+    assert np.isinf(read_paths(tmp_path / "links.csv").source_range_m).sum() == 1
+    # A store of the misread ranges grows, unless they shaped its captures.
+    misread, curved = links_with(21111112, "f8"), replace(SYSTEM, wavefront="spherical")
+    assert rounded.digest(SYSTEM) == misread.digest(SYSTEM)
+    assert rounded.digest(curved) != misread.digest(curved)
+    assert np.isinf(simulate(curved, replace(rounded, notes=()), snr_db=0)[1].range_m).sum() == 1
 
 
 def test_the_heading_is_that_of_a_pose(load):

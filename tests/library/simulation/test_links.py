@@ -15,6 +15,7 @@ from admm_cms import (
 )
 from admm_cms.simulation.scenes.links import LinkSet
 
+pytestmark = pytest.mark.filterwarnings("ignore:1 of 2 links")
 SYSTEM = System(n_antennas=8, n_subcarriers=16)
 HEADER = "link,path,carrier_ghz,angle_deg,delay_ns,gain_db,phase_deg\n"
 HALL = "hall,1,7,10,30,-80,0\nhall,1,10,10,30,-83,0\nhall,2,7,-40,90,-120,0\n"

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Literal, TypeAlias
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from admm_cms.simulation.dense import DenseMultipath
 from admm_cms.simulation.system import System
 from admm_cms.simulation.user_warnings import user_warnings
 
+Split: TypeAlias = Literal["test", "train"]
+"""The draws that sweeps use, or those that they do not."""
 _DRAWS = 8
 
 
@@ -35,6 +37,8 @@ class Scene(ABC):
     phase_spread_deg: float | None = None
     has_free_phases: ClassVar[bool] = False
     """Whether its own phases are drawn anew for each band."""
+    has_fixed_places: ClassVar[bool] = False
+    """Whether every trial has its paths, or its clusters, at the same angles and delays."""
 
     @abstractmethod
     def draw(self, system: System, rng: np.random.Generator) -> Channel:
@@ -51,6 +55,19 @@ class Scene(ABC):
     def for_trials(self, trials: Array) -> "Scene":
         """As little of the scene as these trials need, which is what a worker is sent."""
         return self
+
+    def for_split(self, split: Split) -> "Scene":
+        """The part of the scene that this split draws from."""
+        return self
+
+    def training_warnings(self) -> list[str]:
+        """What training on this scene gives away about a sweep over it."""
+        if not self.has_fixed_places:
+            return []
+        return [
+            "this scene has the same angles and delays in every trial, so a method that is trained "
+            "on it can learn the answers of a sweep over it: train on a random scene"
+        ]
 
     def digest(self, system: System | None = None) -> str | None:
         """A hash of what was read from files, by which a resumed sweep notices a change.

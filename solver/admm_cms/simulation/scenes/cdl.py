@@ -1,7 +1,7 @@
 """The clustered delay line (CDL) channels of 3GPP."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -61,6 +61,7 @@ class CdlScene(Scene):
     user_course_deg: float | None = None
     rays_per_cluster: int = 20
     scoring: Scoring = Scoring()
+    has_fixed_places: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "model", self.model.upper().removeprefix("CDL-"))

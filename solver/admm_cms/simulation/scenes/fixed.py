@@ -1,6 +1,7 @@
 """The same paths in every trial."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -49,6 +50,7 @@ class FixedScene(BounceScene):
     delay_ns: tuple[float, ...] = (40.03, 45.08)
     xi: float | tuple[PerBand, ...] = (1.0, 5.0)
     xi_phase_deg: float | tuple[PerBand, ...] = 0.0
+    has_fixed_places: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         angles, delays = vector("angle_deg", self.angle_deg), vector("delay_ns", self.delay_ns)

@@ -12,24 +12,25 @@ from admm_cms.model.capture import Capture, list_ghz
 from admm_cms.model.channel import Channel
 from admm_cms.model.errors import InputError, require
 from admm_cms.model.grid import Grid
-from admm_cms.simulation.scenes.base import Scene
+from admm_cms.simulation.scenes.base import Scene, Split
 from admm_cms.simulation.scenes.directions import require_one_range
 from admm_cms.simulation.scenes.path_list import PathList, band_rows, gain_warnings
 from admm_cms.simulation.scenes.scoring import Scoring, outside_grid
 from admm_cms.simulation.scenes.spatial import (
     Columns,
     HasDirections,
+    Problems,
     direction_warnings,
-    is_used,
+    used_columns,
     with_spatial,
 )
 from admm_cms.simulation.system import System
 
-_PER_PATH = ("link", "angle_deg", "delay_ns", "gain", "source_range_m")
+_PER_PATH = ("link", "angle_deg", "delay_ns", "gain", "source_range_m", "hashed_range_m")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class LinkSet(Scene, HasDirections):
+class LinkSet(HasDirections, Scene):
     """Many links, each with its own paths. Trial t takes link t, and starts over after the last.
 
     Attributes:
@@ -40,9 +41,14 @@ class LinkSet(Scene, HasDirections):
         carrier_hz: The carriers at which the gains are known.
         gain: Carriers x paths, as in a `PathList`.
         source_range_m: Each path's distance to the centre of its wavefront, if that is known.
+            It is infinite, as a plane wave's, where only this path's is unknown.
+        hashed_range_m: What stands for it in the hash under plane waves, where release 905cc35 read
+            other ranges, so that its stores still grow.
         spatial: What other arrays use, such as `azimuth_deg` and `elevation_deg`, by name. Each is
             carriers x paths: see `spatial.py`.
         spatial_problem: Why a file's columns of that kind cannot be used, if so.
+        user: Links x 4: each user's x, y, z and heading in the array's frame, or NaN if unknown.
+        training: Further links, which sweeps leave out and the training split draws from.
         scoring: Which paths are the targets: by default, those that are visible.
         notes: What a user should know of how the links were read.
     """
@@ -54,8 +60,11 @@ class LinkSet(Scene, HasDirections):
     carrier_hz: tuple[float, ...]
     gain: Array
     source_range_m: Array | None = None
+    hashed_range_m: Array | None = None
     spatial: Columns = field(default_factory=dict)
-    spatial_problem: str = ""
+    spatial_problem: Problems = ()
+    user: Array | None = None
+    training: "LinkSet | None" = None
     scoring: Scoring = Scoring()
     notes: tuple[str, ...] = ()
 
@@ -68,10 +77,14 @@ class LinkSet(Scene, HasDirections):
         own = slice(*np.searchsorted(self.link, [number, number + 1]))
         listed = {name: _tuples(values[..., own]) for name, values in self.columns().items()}
         del listed["link"]
+        listed.pop("hashed_range_m", None)
+        *position_m, heading_deg = self.users()[number].tolist()
         return PathList(
             spatial=tuple((name, listed.pop(name)) for name in self.spatial),
             **listed,
             spatial_problem=self.spatial_problem,
+            user_position_m=None if np.isnan(position_m).any() else tuple(position_m),
+            user_heading_deg=None if np.isnan(heading_deg) else heading_deg,
             carrier_hz=self.carrier_hz,
             scoring=self.scoring,
             dense=self.dense,
@@ -91,6 +104,7 @@ class LinkSet(Scene, HasDirections):
             and repr(self) == repr(other)
             and self.phase_spread_deg == other.phase_spread_deg
             and self._spatial_digest == other._spatial_digest
+            and self.training == other.training
         )
 
     def __hash__(self) -> int:
@@ -119,28 +133,67 @@ class LinkSet(Scene, HasDirections):
             phase_spread_deg=self.phase_spread_deg,
         )
 
+    def for_split(self, split: Split) -> Scene:
+        """The links that are held out for training, if that is asked for and there are any."""
+        return self.training if split == "train" and self.training else self
+
+    def training_warnings(self) -> list[str]:
+        """Whether the training split has the links of a sweep."""
+        if self.training:
+            return []
+        return [
+            "the training split has the very links that a sweep tests on, with other noise, so a "
+            "method can learn the answers: hold links out with scene.train_share=0.8, both for "
+            "training and in the sweep"
+        ]
+
+    def holding_out(self, share: float) -> "LinkSet":
+        """With this share of the links, always the same ones, as `training`."""
+        count = round(share * len(self))
+        require(
+            0 < count < len(self),
+            f"scene.train_share is {share:g} of {len(self):,} links, which leaves none for "
+            f"{'the sweep' if count else 'training'}",
+        )
+        # By name, so that the order of the links does not matter.
+        order = np.argsort([hashlib.sha256(ascii(name).encode()).digest() for name in self.names])
+        return replace(
+            self.with_links(np.sort(order[count:])), training=self.with_links(order[:count])
+        )
+
+    def users(self) -> Array:
+        """`user`, also where none is known."""
+        return np.broadcast_to(np.nan, (len(self), 4)) if self.user is None else self.user
+
     def targets(self, capture: Capture, truth: Channel) -> Channel:
         """The paths that the system can see and resolve, unless the rule is set to `all`."""
         return self.scoring.targets(capture, truth)
 
     def digest(self, system: System | None = None) -> str:
         """A hash of the links' order, and of their paths as `system` or else a line sees them."""
-        return self._spatial_digest if is_used(system) else self._digest
+        is_curved = system is not None and system.wavefront == "spherical" and self.range_m is None
+        used = used_columns(self.spatial, system)
+        if (key := (is_curved, *used)) not in self._digests:
+            is_replaced = self.hashed_range_m is not None and not is_curved
+            range_m = self.hashed_range_m if is_replaced else self.source_range_m
+            self._digests[key] = with_spatial(self._digest(range_m), used)
+        return self._digests[key]
+
+    @cached_property
+    def _digests(self) -> dict[tuple[Any, ...], str]:
+        return {}
+
+    @cached_property
+    def _warnings(self) -> dict[str, list[str]]:
+        return {}
 
     @cached_property
     def _spatial_digest(self) -> str:
-        return with_spatial(self._digest, self.spatial)
+        return with_spatial(self.digest(), self.spatial)
 
-    @cached_property
-    def _digest(self) -> str:
+    def _digest(self, range_m: Array | None) -> str:
         hashed = hashlib.sha256(self.link.astype("<i8").tobytes())
-        for values in (
-            self.carrier_hz,
-            self.angle_deg,
-            self.delay_ns,
-            self.source_range_m,
-            *self.gain,
-        ):
+        for values in (self.carrier_hz, self.angle_deg, self.delay_ns, range_m, *self.gain):
             if values is not None:
                 # Rounded, as the last digit of a sine or a power depends on the machine.
                 hashed.update((np.asarray(values).astype("<c8") + 0).tobytes())
@@ -148,6 +201,11 @@ class LinkSet(Scene, HasDirections):
 
     def warnings(self, system: System, grid: Grid | None) -> list[str]:
         """The readers' notes, and what fits the system or the grid badly."""
+        if (key := repr((system, grid))) not in self._warnings:
+            self._warnings[key] = self._find_warnings(system, grid)
+        return list(self._warnings[key])
+
+    def _find_warnings(self, system: System, grid: Grid | None) -> list[str]:
         if self.source_range_m is None:
             require_one_range(self, system, "these links have none")
         power = np.sum(np.abs(self.gain[band_rows(self.carrier_hz, system)]) ** 2, axis=0)
@@ -203,7 +261,8 @@ class LinkSet(Scene, HasDirections):
         names = tuple(self.names[number] for number in numbers.tolist())
         link = new_number[self.link]
         order = np.argsort(link, kind="stable")
-        return replace(self, names=names, link=link).with_paths(order[link[order] >= 0])
+        user = None if self.user is None else self.user[numbers]
+        return replace(self, names=names, link=link, user=user).with_paths(order[link[order] >= 0])
 
     def without_empty_links(self) -> "LinkSet":
         """Only the links that have a path, with a note of how many had none."""

@@ -1,7 +1,7 @@
 """Two close paths, to measure resolution."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -50,6 +50,7 @@ class PairScene(Scene):
     separation_departure_deg: float = 0.0
     separation_m_s: float = 0.0
     relative_power_db: float = 0.0
+    has_fixed_places: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         require_azimuths("angle_deg", self.angle_deg, self.elevation_deg is not None)

@@ -4,7 +4,7 @@ import hashlib
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -17,16 +17,17 @@ from admm_cms.simulation.scenes.base import Scene
 from admm_cms.simulation.scenes.scoring import Scoring, outside_grid
 from admm_cms.simulation.scenes.spatial import (
     HasDirections,
+    Problems,
     direction_warnings,
-    is_used,
     split_paths,
+    used_columns,
     with_spatial,
 )
 from admm_cms.simulation.system import Pattern, System
 
 
 @dataclass(frozen=True, kw_only=True)
-class PathList(Scene, HasDirections):
+class PathList(HasDirections, Scene):
     """The paths of one link, as a ray tracer lists them.
 
     Attributes:
@@ -38,6 +39,8 @@ class PathList(Scene, HasDirections):
         source_range_m: Each path's distance to the centre of its wavefront, if that is known.
         spatial: The name and the values of each column that other arrays use: see `spatial.py`.
         spatial_problem: Why a file's columns of that kind cannot be used, if so.
+        user_position_m: The user's x, y and z in the array's frame, if they are known.
+        user_heading_deg: The broadside of its array, anticlockwise from ours, if that is known.
         scoring: Which paths are the targets: by default, all.
     """
 
@@ -47,8 +50,11 @@ class PathList(Scene, HasDirections):
     gain: tuple[tuple[complex, ...], ...]
     source_range_m: tuple[float, ...] | None = None
     spatial: tuple[tuple[str, tuple[tuple[float, ...], ...]], ...] = ()
-    spatial_problem: str = ""
+    spatial_problem: Problems = ()
+    user_position_m: tuple[float, ...] | None = None
+    user_heading_deg: float | None = None
     scoring: Scoring = Scoring()
+    has_fixed_places: ClassVar[bool] = True
 
     @property
     def _spatial(self) -> dict[str, Array]:
@@ -59,7 +65,7 @@ class PathList(Scene, HasDirections):
         rows = band_rows(self.carrier_hz, system)
         gain = np.array(self.gain, complex)[rows]
         require(gain.any(), "the link has no path in any of system.carrier_hz")
-        spatial = self._spatial if is_used(system, self.spatial_problem) else {}
+        spatial = used_columns(self._spatial, system, self.spatial_problem)
         path, gain, values = split_paths({name: spatial[name][rows] for name in spatial}, gain)
         listed = {
             "angle_deg": self.angle_deg,
@@ -70,7 +76,14 @@ class PathList(Scene, HasDirections):
             name: np.array(column)[path] for name, column in listed.items() if column is not None
         }
         columns.update(values)
-        return Channel(gain=gain, **columns)
+        return Channel(
+            gain=gain,
+            user_position_m=None
+            if self.user_position_m is None
+            else np.array(self.user_position_m),
+            user_heading_deg=self.user_heading_deg,
+            **columns,
+        )
 
     def targets(self, capture: Capture, truth: Channel) -> Channel:
         """All paths, unless the rule is set to `visible`."""
@@ -86,7 +99,7 @@ class PathList(Scene, HasDirections):
         # Rounded, as the last digit of a sine or a power depends on the machine.
         text = [f"{value + 0:.9e}" for value in values]
         digest = hashlib.sha256(" ".join(text).encode()).hexdigest()[:16]
-        return with_spatial(digest, self._spatial) if is_used(system) else digest
+        return with_spatial(digest, used_columns(self._spatial, system))
 
     def warnings(self, system: System, grid: Grid | None) -> list[str]:
         """Signs of a wrong sign, of a pattern that is not used, or of a grid that is too short."""
