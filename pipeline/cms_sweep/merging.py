@@ -16,6 +16,8 @@ from cms_sweep.execution.ledger import Ledger, is_done, wanted_cells
 from cms_sweep.report import write_report
 from cms_sweep.store import profiles
 from cms_sweep.store.copying import moved
+from cms_sweep.store.file_record import joined_tags
+from cms_sweep.store.file_watch import assumptions
 from cms_sweep.store.joining import Results, join
 from cms_sweep.store.lock import locked
 from cms_sweep.store.manifest import Manifest, setup_key
@@ -92,6 +94,10 @@ def _joined(stores: Sequence[Store]) -> Manifest:
         except InputError as error:
             raise InputError(f"the folders disagree: {error}") from None
         manifest = joined
+    for store, found in zip(stores, surveys, strict=True):
+        files = manifest.files
+        assumed = joined_tags(assumptions(store.manifest, files, found.codes), files.assumed)
+        manifest = replace(manifest, files=replace(files, assumed=assumed))
     for name in manifest.layout.methods:
         first_seen: dict[Subject, tuple[set[str], Path]] = {}
         for store, found in zip(stores, surveys, strict=True):

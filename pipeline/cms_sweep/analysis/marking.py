@@ -102,7 +102,7 @@ class Marker:
             )
             causes.append("it knows where the scene puts its targets")
         if manifest.uses_grid(name):
-            causes.append("the truth lies near a point of its grid")
+            causes.insert(0, "the truth lies near a point of its grid")
         if (points["false_paths"][row][is_below] > 1).any():
             causes.append("one of many false paths is near by chance")
         causes.append("it is biased, as where paths merge or the bound exceeds the searched range")

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from cms_sweep.store.file_record import ABSENT
 from cms_sweep.store.manifest import Manifest
+from cms_sweep.store.old_caps import OLD_CAP, RAISED_CAP
 from cms_sweep.store.provenance import Subject, mixed_in, stale_in, versions
 
 MIXED, STALE, CAPPED, BELOW_BOUND, THIN = "mixed", "stale", "capped", "below_bound", "few_trials"
@@ -55,9 +56,12 @@ def stored_marks(
             cause = f"the last run saw another version of {in_words(subjects)} than its trials had"
             marks.append(Mark(name, STALE, f"{name} is stale: {cause}. {redo}, or restore that"))
         if capped.get(name):
+            advice = f"Raise {_cap_key(manifest, name)}, and redo it"
+            if any(OLD_CAP in seen for seen in found.values()):
+                advice = f"An earlier release stopped at {RAISED_CAP}, so redo it"
             note = (
                 f"{name} is capped: in {capped[name]:,} trial(s) it stopped at the most paths that "
-                f"it may return, so targets may be missing. Raise {_cap_key(manifest, name)}"
+                f"it may return, so targets may be missing. {advice}"
             )
             marks.append(Mark(name, CAPPED, note))
     return marks

@@ -11,6 +11,8 @@ from cms_sweep.store.variables import DONE, Cells
 DERIVED_FROM = {"n_detected", "converged", "success"}
 RAISED_CAP = 32
 """The default of the methods in `_RAISED`, in the releases."""
+OLD_CAP = f"cap-{RAISED_CAP}"
+"""Stands for the code of a cell that reached it."""
 _RAISED = {f"admm_cms.{name}" for name in ("robust", "capon", "music", "esprit", "sage", "anm")}
 _BY_NOMP = {"admm_cms.nomp", "admm_cms.cms_refined"}
 

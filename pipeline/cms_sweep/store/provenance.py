@@ -12,7 +12,7 @@ from cms_sweep.config.revisions import as_revision
 from cms_sweep.config.source_code import module_file
 from cms_sweep.store.layout import Point
 from cms_sweep.store.manifest import Manifest
-from cms_sweep.store.old_caps import RAISED_CAP, had_lower_cap
+from cms_sweep.store.old_caps import OLD_CAP, had_lower_cap
 
 
 class Subject(NamedTuple):
@@ -51,7 +51,7 @@ def codes_in(manifest: Manifest, point: Point, name: str, codes: Array, capped: 
     found = set(codes[capped != 1].tolist())
     for code in set(codes[capped == 1].tolist()):
         is_other = had_lower_cap(manifest, point, name, code)
-        found.add(label(split(code)[0], f"cap-{RAISED_CAP}") if is_other else code)
+        found.add(label(split(code)[0], OLD_CAP) if is_other else code)
     return found
 
 
