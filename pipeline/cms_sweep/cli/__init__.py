@@ -20,7 +20,7 @@ USAGE = {
     "[--config-dir DIR]",
     "merge": "OUT DIR [DIR ...]",
     "submit": "[cluster.workers=64 cluster.cores=8 cluster.partition=NAME ...] [OVERRIDES]",
-    "simulate": "FILE [power_dbm=-57|snr_db=0] [trial=0] [case=NAME] [OVERRIDES]",
+    "simulate": "FILE [power_dbm=-57|snr_db=0] [trial=0] [count=5000] [case=NAME] [OVERRIDES]",
     "estimate": "FILE [method=cms] [output=DIR] [capture.y=NAME capture.carrier_hz=5.8e9 ...] "
     "[axes=[snapshot,band,antenna,subcarrier]] [snapshots=joint|each] "
     "[pose.x_m=0 pose.y_m=0 pose.heading_deg=0] [OVERRIDES]",
@@ -32,7 +32,8 @@ PURPOSE = {
     "replay": "Run one trial of a sweep in the foreground, with the full traceback.",
     "merge": "Join result folders into one that equals a single run's.",
     "submit": "Run a sweep as a SLURM job array, and merge the parts.",
-    "simulate": "Write the capture that a sweep solves at one point and trial, as .npz or .mat.",
+    "simulate": "Write the capture that a sweep solves at one point and trial, as .npz or .mat.\n"
+    "    With count, write a training set as .zarr, of draws that no sweep uses.",
     "estimate": "Print the paths in a capture (.npz, .npy, .mat or HDF5) as CSV, strongest first.",
 }
 _GO_ON = "Finished trials are saved: run the same command again to resume"

@@ -5,10 +5,11 @@ import threading
 import time
 import uuid
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
 from concurrent.futures import CancelledError, Future
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from distributed import Client, KilledWorker
 
@@ -34,17 +35,27 @@ HOPELESS_FAILURES = (20, 200)
 def execute(
     plan: Plan, store: Store, backlog: Backlog, client: Client | None, meanwhile: Callable[[], None]
 ) -> None:
-    """Run all that the backlog holds. After Ctrl-C or SIGTERM, save and clean up first.
+    """Run all that the backlog holds. After Ctrl-C or SIGTERM, save and clean up first."""
+    driver = Driver(plan, store, backlog)
+    run_in_thread(lambda: driver.run(client), driver.stop, meanwhile)
 
-    The driver has a thread of its own, since a notebook's main thread already has an event loop.
+
+def run_in_thread(
+    run: Callable[[], Coroutine[Any, Any, None]],
+    stop: Callable[[], None],
+    meanwhile: Callable[[], None] = lambda: None,
+) -> None:
+    """Run a coroutine to its end. After Ctrl-C or SIGTERM, call `stop` and wait for that end.
+
+    It has a thread of its own, since a notebook's main thread already has an event loop.
     The caller's thread runs `meanwhile`, and then waits for signals.
     """
-    driver, ended = Driver(plan, store, backlog), Future[None]()
+    ended = Future[None]()
 
     def work() -> None:
         try:
             with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-                ended.set_result(runner.run(driver.run(client)))
+                ended.set_result(runner.run(run()))
         except BaseException as error:
             ended.set_exception(error)
 
@@ -55,7 +66,7 @@ def execute(
         while not ended.done():
             time.sleep(0.02)
     finally:
-        driver.is_stopping = True
+        stop()
         while not ended.done():
             with suppress(BaseException):  # A second Ctrl-C must not cut the saving short.
                 time.sleep(0.02)
@@ -77,6 +88,10 @@ class Driver:
         self._returned: deque[asyncio.Future[Outcome | None]] = deque()
         self._has_returned = asyncio.Event()
         self._errors: dict[str, str] = {}
+
+    def stop(self) -> None:
+        """Ask `run` to end, from any thread."""
+        self.is_stopping = True
 
     async def run(self, client: Client | None) -> None:
         """Start the cluster, work until nothing is left or a stop is asked for, and clean up."""

@@ -16,7 +16,8 @@ SLOW_AFTER_S = 600.0
 class ProgressReport:
     """Shows the cells done, their rate and the time left."""
 
-    def __init__(self) -> None:
+    def __init__(self, unit: str = "cells") -> None:
+        self._unit = unit
         self._bar = None
         self._start: float | None = None
         self._last_line = self._opened = time.monotonic()
@@ -53,7 +54,7 @@ class ProgressReport:
         rate = finished / max(now - self._start, 1e-3)
         remaining = str(timedelta(seconds=round(left / rate))) if rate else "?"
         self._text = (
-            f"{finished:,}/{finished + left:,} cells, {rate:,.1f}/s, {remaining} left, "
+            f"{finished:,}/{finished + left:,} {self._unit}, {rate:,.1f}/s, {remaining} left, "
             f"{n_workers} workers" + (f", {failed:,} failed" if failed else "")
         )
         if self._bar:

@@ -1,0 +1,1 @@
+"""Training sets: captures of the training split with their truths, in one Zarr group."""
