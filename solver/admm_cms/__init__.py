@@ -25,6 +25,7 @@ from admm_cms.formats.path_file import PathFile
 from admm_cms.formats.path_list import read_paths
 from admm_cms.formats.path_writer import write_paths
 from admm_cms.formats.sionna import from_sionna
+from admm_cms.likelihood.calibration import calibrate
 from admm_cms.model.band import Band
 from admm_cms.model.capture import Capture
 from admm_cms.model.channel import Channel
@@ -66,6 +67,7 @@ __all__ = [
     "Tolerance",
     "anm",
     "bartlett",
+    "calibrate",
     "capon",
     "cms",
     "cms_refined",

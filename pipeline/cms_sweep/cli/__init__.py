@@ -22,7 +22,7 @@ USAGE = {
     "submit": "[cluster.workers=64 cluster.cores=8 cluster.partition=NAME ...] [OVERRIDES]",
     "simulate": "FILE [power_dbm=-57|snr_db=0] [trial=0] [count=5000] [case=NAME] [OVERRIDES]",
     "estimate": "FILE [method=cms] [output=DIR] [capture.y=NAME capture.carrier_hz=5.8e9 ...] "
-    "[axes=[snapshot,band,antenna,subcarrier]] [snapshots=joint|each] "
+    "[axes=[snapshot,band,antenna,subcarrier]] [snapshots=joint|each] [capture.reference=FILE] "
     "[pose.x_m=0 pose.y_m=0 pose.heading_deg=0] [OVERRIDES]",
 }
 PURPOSE = {

@@ -49,7 +49,7 @@ def main(arguments: list[str]) -> int:
     _warn_of_idle_keys(given, method)
     grid = method.arguments.get("grid", config.grid)
     bands_ghz = method.arguments.get("bands_ghz") if method.is_builtin else None
-    capture = load_capture(given).select(bands_ghz)
+    capture = load_capture(given, bands_ghz)
     method.check(capture, grid)
     for warning in diagnose(capture, grid):
         say(f"warning: {warning}")

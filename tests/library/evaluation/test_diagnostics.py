@@ -162,3 +162,20 @@ def test_a_path_that_may_lie_past_endfire_is_noticed(std_deg, warned):
     estimate = Estimate([85], [50], angle_std_deg=[std_deg], model="plane waves")
     notes = diagnose(wifi([(85, 50, 1)]), estimate=estimate)
     assert any("other endfire" in note for note in notes) == warned
+
+
+@pytest.mark.parametrize(("swap", "key"), [("fftshift", "fftshift"), ("ifftshift", "true")])
+def test_either_swap_of_an_odd_count_is_named_and_so_is_the_wrong_cure(swap, key):
+    """All paths lie within one resolution cell, and the strongest has no jump."""
+    antennas, tones = np.ogrid[:4, :45]
+    y = 0.01 * gaussian(np.random.default_rng(0), 4, 45)
+    for sine, cells, gain in (0.2, 0, 1), (-0.5, 0.3, 0.4), (0.7, 0.6, 0.3):
+        y = y + gain * np.exp(-2j * np.pi * (antennas * sine / 2 + tones * cells / 45))
+
+    def said(fft_order):
+        plan = {"carrier_hz": 2.4e9, "subcarrier_spacing_hz": 3e5, "fft_order": fft_order}
+        return diagnose(Capture.from_arrays(getattr(np.fft, swap)(y, 1), **plan))
+
+    assert said(swap) == []
+    assert f"capture.fft_order={key}" in said(False)[-1]
+    assert f"capture.fft_order={key}" in said("ifftshift" if swap == "fftshift" else "fftshift")[-1]

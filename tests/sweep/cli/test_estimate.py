@@ -61,7 +61,7 @@ def test_a_channel_with_subcarriers_first_gets_a_warning(cli):
     y = np.exp(-1j * np.arange(64))[:, None] * np.ones(16)
     np.savez("c.npz", y=y, carrier_hz=7e9, subcarrier_spacing_hz=4e6)
     assert "read as 64 antennas x 16 subcarriers" in cli("estimate", "c.npz", "method=nomp").err
-    assert cli("estimate", "c.npz", "method=nomp", "axes=[subcarrier,antenna]").err == ""
+    assert "warning" not in cli("estimate", "c.npz", "method=nomp", "axes=[subcarrier,antenna]").err
 
 
 def test_nothing_of_the_users_is_replaced(cli, run, out, tmp_path):

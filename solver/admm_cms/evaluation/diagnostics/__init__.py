@@ -9,7 +9,7 @@ from admm_cms.evaluation.diagnostics.outer_axes import (
     ambiguous_speeds,
     outer_doubts,
 )
-from admm_cms.evaluation.diagnostics.tone_order import is_in_fft_order
+from admm_cms.evaluation.diagnostics.tone_order import wrong_tone_order
 from admm_cms.evaluation.diagnostics.window import outside_window
 from admm_cms.model.capture import Capture
 from admm_cms.model.estimate import Estimate
@@ -38,11 +38,7 @@ def diagnose(capture: Capture, grid: Grid = Grid(), estimate: Estimate | None = 
         notes.append("y is real, so every path has a mirror image: was its imaginary part lost?")
     for band in capture.bands:
         notes += absent_antennas(band) + absent_tx_antennas(band)
-    if any(map(is_in_fft_order, capture.bands)):
-        notes.append(
-            "the subcarriers seem to be in FFT order, but must ascend in frequency: check "
-            "capture.fft_order, which is true for such a file"
-        )
+    notes += dict.fromkeys(filter(None, map(wrong_tone_order, capture.bands)))
     if estimate is not None:
         notes += doubts(capture, grid, estimate)
     return notes
