@@ -10,7 +10,7 @@ from admm_cms.model.arrays import Array
 from admm_cms.model.errors import require
 from cms_sweep.analysis.summary import Summary, all_methods_at
 from cms_sweep.config.tree import suggest
-from cms_sweep.report.words import Names, axis_title, value_text
+from cms_sweep.report.display_names import Names, axis_title, value_text
 from cms_sweep.store.layout import Point
 
 MAX_PANELS = 12

@@ -14,9 +14,9 @@ from cms_sweep.analysis.statistics import Columns
 from cms_sweep.analysis.summary import Summary
 from cms_sweep.report.arrangement import Panel, Series
 from cms_sweep.report.canvas import as_text, blank_key
+from cms_sweep.report.display_names import Names, on_bounds
 from cms_sweep.report.scales import set_count_scale, set_horizontal, set_scale
 from cms_sweep.report.style import DASHES, FAINT, Look, line_style, line_styles, varied
-from cms_sweep.report.words import Names, on_bounds
 from cms_sweep.store.marks import BELOW_BOUND, THIN
 
 LEFT_OUT_SHARE = 0.1

@@ -13,9 +13,9 @@ from cms_sweep.report import canvas
 from cms_sweep.report.arrangement import MAX_PANELS, Arrangement
 from cms_sweep.report.catalogue import Drawn, Kind
 from cms_sweep.report.curves import MAX_BANDS, CurveDrawer
+from cms_sweep.report.display_names import Names, on_bounds
 from cms_sweep.report.point_plots import PointDrawer
 from cms_sweep.report.style import styled
-from cms_sweep.report.words import Names, on_bounds
 
 _WHOSE_BOUND = "A method without bands_ghz has the bound of all bands, whichever it uses."
 _DOTS_PER_PANEL = 32

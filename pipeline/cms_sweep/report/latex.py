@@ -2,8 +2,8 @@
 
 import textwrap
 
-from cms_sweep.report.digest import UNKNOWN, Cell, Table
 from cms_sweep.report.latex_text import escaped
+from cms_sweep.report.readable_tables import UNKNOWN, Cell, Table
 
 ROWS_PER_PIECE = 50
 """A `tabular` does not break across pages."""

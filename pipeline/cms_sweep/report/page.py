@@ -17,8 +17,8 @@ from markupsafe import Markup
 
 from cms_sweep.analysis.summary import Summary
 from cms_sweep.console import printable
-from cms_sweep.report.digest import Cell, Table
-from cms_sweep.report.words import Names
+from cms_sweep.report.display_names import Names
+from cms_sweep.report.readable_tables import Cell, Table
 
 _CSS_PIXELS_PER_INCH = 112
 

@@ -16,9 +16,9 @@ from cms_sweep.console import say
 from cms_sweep.report.arrangement import MAX_CURVES, MAX_PANELS, Arrangement
 from cms_sweep.report.canvas import as_text
 from cms_sweep.report.catalogue import figure_kind
+from cms_sweep.report.display_names import Names
 from cms_sweep.report.figures import Composition
 from cms_sweep.report.style import DASHES, styled
-from cms_sweep.report.words import Names
 
 
 def plot(

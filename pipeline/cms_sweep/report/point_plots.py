@@ -12,9 +12,9 @@ from cms_sweep.analysis.measures import ErrorKind, error_kinds
 from cms_sweep.analysis.statistics import Columns
 from cms_sweep.analysis.summary import Summary, all_methods_at
 from cms_sweep.report.canvas import as_text
+from cms_sweep.report.display_names import Names
 from cms_sweep.report.scales import set_count_scale, set_log_range, set_scale
 from cms_sweep.report.style import FAINT, Look, line_styles, varied
-from cms_sweep.report.words import Names
 from cms_sweep.store.layout import Point
 from cms_sweep.store.marks import THIN
 

@@ -13,9 +13,9 @@ from matplotlib.patches import Patch
 from admm_cms.model.arrays import Array
 from admm_cms.model.parameters import PARAMETERS
 from cms_sweep.report import canvas
+from cms_sweep.report.display_names import label, setting_text
 from cms_sweep.report.scales import set_range
 from cms_sweep.report.style import Look, line_style, line_styles, styled, varied
-from cms_sweep.report.words import label, setting_text
 from cms_sweep.store.profiles import Profiles
 
 RANGE_DB = 30

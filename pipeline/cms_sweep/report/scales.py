@@ -11,7 +11,7 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLoca
 
 from cms_sweep.report.arrangement import Horizontal
 from cms_sweep.report.canvas import as_text
-from cms_sweep.report.words import label
+from cms_sweep.report.display_names import label
 
 MAX_LOG_TICKS = 6
 _LONGEST_NAME = 24

@@ -7,8 +7,8 @@ from rich.cells import cell_len
 
 from cms_sweep.analysis.intervals import ratio
 from cms_sweep.analysis.summary import Summary
-from cms_sweep.report.digest import Cell, Digest, Table, number_text
-from cms_sweep.report.words import Names, key_in_words, label
+from cms_sweep.report.display_names import Names, key_in_words, label
+from cms_sweep.report.readable_tables import Cell, ReadableTables, Table, number_text
 from cms_sweep.store.marks import THIN, split_suffix
 
 WIDTH = 100
@@ -22,16 +22,16 @@ def verdict(summary: Summary, names: Names) -> str:
 
     Where paths have more than an angle and a delay, each RMSE follows, if there is room.
     """
-    digest = Digest(summary, names)
-    if not digest.started.any():
+    readable = ReadableTables(summary, names)
+    if not readable.started.any():
         return "No trial has been run yet."
-    n_curves = digest.started.any(axis=1).sum()
-    if digest.started.any(axis=0).sum() == 1:
+    n_curves = readable.started.any(axis=1).sum()
+    if readable.started.any(axis=0).sum() == 1:
         columns = ["trials", "srp", "detection_probability", "false_paths", "gospa"]
         columns += [measure.name for measure in summary.own_measures]
-        table = digest.per_point("Recovery", [*columns, "delay_rmse_ns", "seconds"])
+        table = readable.per_point("Recovery", [*columns, "delay_rmse_ns", "seconds"])
     elif len(summary.dims[summary.level]) > 1 and n_curves <= MAX_ROWS:
-        table = digest.crossings()
+        table = readable.crossings()
     else:
         table = _along_a_dimension(summary, names)
 
@@ -40,7 +40,7 @@ def verdict(summary: Summary, names: Names) -> str:
         lines.append(f"... and {len(table.rows) - MAX_ROWS} more rows in report.html")
     lines += wrapped(table.note)
     if any(not kind.stored.is_required for kind in summary.parameter_errors):
-        errors = digest.against_bounds()
+        errors = readable.against_bounds()
         if len(table.rows) + len(errors.rows) <= MAX_ROWS:
             lines += [*wrapped(f"{errors.title}:"), *_aligned(errors), *wrapped(errors.note)]
     if failed := int(summary.points["failed"].sum()):

@@ -12,14 +12,14 @@ from cms_sweep.outputs import write_output
 from cms_sweep.report.arrangement import MAX_PANELS, Arrangement
 from cms_sweep.report.catalogue import FEWEST_TRIALS, Drawn, figure_kind, usual_figures
 from cms_sweep.report.commands import repeating_commands
-from cms_sweep.report.digest import Digest
+from cms_sweep.report.display_names import Names
 from cms_sweep.report.freshness import Written, fingerprint, recall, remember
 from cms_sweep.report.latex import latex_source
 from cms_sweep.report.options import Options
 from cms_sweep.report.page import Page, Picture, failure_table, page_source
+from cms_sweep.report.readable_tables import ReadableTables
 from cms_sweep.report.tables import write_tables
 from cms_sweep.report.verdict import verdict, wrapped
-from cms_sweep.report.words import Names
 from cms_sweep.store.profiles import NAME as PROFILES
 from cms_sweep.store.profiles import load_profiles
 from cms_sweep.store.results import Store
@@ -95,7 +95,7 @@ def _write(store: Store, folder: Path, options: Options) -> Written:
         drawn.append(Drawn("profile", _PROFILE, profile))
     files += [file for figure in drawn for file in figure.files]
 
-    tables, closing = Digest(summary, names).tables(), verdict(summary, names)
+    tables, closing = ReadableTables(summary, names).tables(), verdict(summary, names)
     files.append(write_output(folder, "summary.tex", latex_source(tables, summary.notes).encode()))
     hints = []
     if options.figures is None and summary.points["trials"].max() < FEWEST_TRIALS:

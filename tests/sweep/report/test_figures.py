@@ -11,8 +11,8 @@ from PIL import Image
 import cms_sweep
 from admm_cms import InputError
 from cms_sweep import plot
+from cms_sweep.report.display_names import axis_title
 from cms_sweep.report.style import line_styles, styled
-from cms_sweep.report.words import axis_title
 from harness import ROOT
 
 BUILT_IN = list(yaml.safe_load((ROOT / "conf" / "methods" / "builtin.yaml").read_text()))

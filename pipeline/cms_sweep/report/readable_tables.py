@@ -10,7 +10,7 @@ import numpy as np
 from cms_sweep.analysis.crossings import SRP_LEVEL
 from cms_sweep.analysis.measures import ErrorKind
 from cms_sweep.analysis.summary import Summary
-from cms_sweep.report.words import Names, axis_title, key_in_words, on_bounds
+from cms_sweep.report.display_names import Names, axis_title, key_in_words, on_bounds
 from cms_sweep.store.layout import Point
 from cms_sweep.store.marks import BELOW_BOUND, THIN
 
@@ -76,7 +76,7 @@ def number_text(value: float) -> str:
     return f"{value + 0.0:.3g}"
 
 
-class Digest:
+class ReadableTables:
     """Makes the tables of one summary. They leave out the points that have no trials."""
 
     def __init__(self, summary: Summary, names: Names) -> None:
