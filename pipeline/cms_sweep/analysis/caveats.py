@@ -117,10 +117,16 @@ def left_out_of_bounds(source: Source) -> str:
     for _, config in _configs(source):
         if any(np.any(config["system"].get(key, 0)) for key in _ANTENNA_ERRORS):
             left_out["antenna errors"] = None
+        if np.ravel(config["system"].get("timing_offset_ns", 0))[0]:
+            left_out["the first band's clock offset"] = None
+        scoring = config["scene"].get("scoring")
+        if "kind" in config["scene"] and scoring and scoring.get("rule") != "all":
+            left_out["any path that is no target"] = None
         for name, part in config["impairments"].items():
             if part is not None:
                 left_out[f"the impairment {name}"] = None
-    return " and ".join(left_out)
+    *others, last = left_out or [""]
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _configs(source: Source) -> Iterator[tuple[Tree, Tree]]:

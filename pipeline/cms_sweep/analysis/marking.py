@@ -1,6 +1,6 @@
 """The marks on a summary's methods, and the points at which each holds."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -56,14 +56,14 @@ class Marker:
             sums = [
                 tally.sums[word, kind.variable].sum(axis=1) for word in ("in_bounds", "bounded")
             ]
-            self._in_bounds[(number, slice(None), slice(None), *point)] = sums
+            self._in_bounds[number][(..., *point)] = sums
 
     def marks(self, points: Columns, thin: Array) -> Marks:
         """All marks. `thin` is methods x dims."""
         source, methods = self._source, self._source.methods
         counts = self._capped.reshape(len(methods), -1).sum(axis=1).tolist()
         marks = stored_marks(source.manifest, self._codes, dict(zip(methods, counts, strict=True)))
-        where = {kind: np.zeros(self._shape, bool) for kind in KINDS}
+        where: dict[str, Any] = {kind: np.zeros(self._shape, bool) for kind in KINDS}
         for mark in (mark for mark in marks if mark.kind in (MIXED, STALE)):
             where[mark.kind][methods.index(mark.method)] = True
         ratios = self._ratios_below_bound(points)
@@ -82,7 +82,7 @@ class Marker:
         from scipy.special import chdtr  # Slow to import.
 
         trials, targets = points["trials"], points["matched"] + points["unmatched"]
-        level = FALSE_ALARM / max(1, len(self._kinds) * np.count_nonzero(trials))
+        level = FALSE_ALARM / max(1, len(self._kinds) * int(np.count_nonzero(trials)))
         ratios = []
         for kind, (squares, count) in zip(self._kinds, self._in_bounds, strict=True):
             with np.errstate(divide="ignore", invalid="ignore"):

@@ -1,6 +1,7 @@
 """What the trials of one point were scored with. Those that differ in it are not pooled."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from cms_sweep.analysis.source import Block, Source
 from cms_sweep.analysis.statistics import Columns
 from cms_sweep.analysis.tally import Tally
 from cms_sweep.store.layout import Point
-from cms_sweep.store.variables import DONE, SCORED_THRESHOLD, scored_tolerance
+from cms_sweep.store.variables import DONE, SCORED_TARGETS, SCORED_THRESHOLD, scored_tolerance
 
 _NONE = 0.0
 """Stands for no threshold or no tolerance, since NaN would not equal itself."""
@@ -25,11 +26,12 @@ class Scored:
         self._stated = source.manifest.tolerance_at(source.in_sweep(point))
         self._thresholds = source.manifest.thresholds(source.in_sweep(point))[source.rows]
         self._found: dict[str, set[float]] = {}
+        self._rules: set[str] = set()
 
     @property
     def tolerance(self) -> Tolerance:
         """The one that holds for the blocks so far."""
-        found = {
+        found: dict[str, Any] = {
             parameter.name: min(values) or None
             for parameter in self._source.manifest.layout.parameters
             if (values := self._found.get(f"tolerance.{parameter.name}"))
@@ -40,7 +42,7 @@ class Scored:
         """Take in a further block, and return it under the criteria."""
         cells, source, criteria = block.cells, self._source, self._criteria
         done = cells["status"] == DONE
-        for row in np.flatnonzero(done.any(axis=1)) if criteria.threshold is None else ():
+        for row in np.flatnonzero(done.any(axis=1)).tolist() if criteria.threshold is None else ():
             values = cells[SCORED_THRESHOLD][row, done[row]]
             self._require_one(f"the threshold of {source.methods[row]}", values, "threshold=")
             self._thresholds[row] = values[0]
@@ -48,6 +50,9 @@ class Scored:
             if (name := parameter.name) not in criteria.tolerance:
                 values = cells[scored_tolerance(parameter)][done]
                 self._require_one(f"tolerance.{name}", values, f"tolerance={{'{name}': ...}}")
+        self._rules.update(cells[SCORED_TARGETS][done].tolist())
+        if len(self._rules) > 1:
+            raise self._refusal("scene.scoring differs. Summarise each sweep on its own")
         rescorer = Rescorer(cells, criteria.threshold, self.tolerance)
         for row, parameter in rescorer.lacking():
             raise InputError(
@@ -72,11 +77,15 @@ class Scored:
         found = self._found.setdefault(setting, set())
         found.update(np.unique(np.nan_to_num(values, nan=_NONE)).tolist())
         if len(found) > 1:
-            dims = zip(self._source.dims.items(), self._point, strict=True)
-            place = ", ".join(f"{name}={labels[i]}" for (name, labels), i in dims)
             texts = [f"{value:g}" if value != _NONE else "none" for value in sorted(found)]
-            raise InputError(
-                f"the trials at {place} were scored differently, so they cannot be pooled: "
+            raise self._refusal(
                 f"{setting} is {' in some and '.join(texts[:2])} in others. Summarise each "
                 f"sweep on its own, or score all alike with the option {option}"
             )
+
+    def _refusal(self, cause: str) -> InputError:
+        dims = zip(self._source.dims.items(), self._point, strict=True)
+        place = ", ".join(f"{name}={labels[i]}" for (name, labels), i in dims)
+        return InputError(
+            f"the trials at {place} were scored differently, so they cannot be pooled: {cause}"
+        )

@@ -29,7 +29,8 @@ def save_example(plan: Plan, folder: Path) -> None:
     setup, config = plan.first, next(iter(plan.configs.values()))
     level = plan.config.profile_power_dbm if setup.level == "power_dbm" else plan.levels[-1]
     sections = [config[name] for name in ("seed", "system", "scene", "grid", "impairments")]
-    source = _digest(sections, setup.code(), setup.level, level)
+    files = [hashes for part in setup.shared_parts for n in part.files if (hashes := n.hashes())]
+    source = _digest(sections, setup.code(), setup.level, level, *files)
     kept: dict[str, Array] = {}
     settings: dict[str, str] = {}
     stored = load_profiles(folder)

@@ -67,7 +67,7 @@ def _along_a_dimension(summary: Summary, names: Names) -> Table:
 
     is_full = ~summary.marks[THIN] & (summary.points["trials"] > 0)
     counts = is_full | ~is_full.any(axis=others, keepdims=True)
-    is_thin = summary.marks[THIN].any(axis=others) & ~is_full.any(axis=others)
+    is_thin = summary.marks[THIN].max(axis=others) & ~is_full.max(axis=others)
 
     def mean(name: str) -> np.ndarray:
         values = np.where(counts, summary.points[name], np.nan)

@@ -38,7 +38,7 @@ class Variable(NamedTuple):
         return {"i1": NOT_RUN, "T": ""}.get(self.dtype, np.nan)
 
 
-SCORED_THRESHOLD = "scored_threshold"
+SCORED_THRESHOLD, SCORED_TARGETS = "scored_threshold", "scored_targets"
 
 
 def scored_tolerance(parameter: Parameter) -> str:
@@ -83,6 +83,7 @@ _OF_LATER_FORMATS = {
     "capped": Variable("f4", "1", "the estimator stopped at its cap on paths"),
     "transmit_power_dbm": Variable("f8", "dBm", "transmit power per subcarrier", None, False),
     SCORED_THRESHOLD: Variable("f8", "1", "peak threshold of the score"),
+    SCORED_TARGETS: Variable("T", "1", "scene.scoring, which says what paths are targets"),
 }
 
 REQUIRED = {

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+import zarr
 from matplotlib.figure import Figure
 
 import admm_cms
@@ -90,9 +91,10 @@ def test_cases_with_other_targets_say_so(unlike):
 
 
 def test_a_bound_says_what_it_leaves_out(unlike):
-    ds, words = cms_sweep.load(unlike), "The bound leaves out antenna errors"
-    assert words in legend(ds, "rmse") and words in (unlike / "summary.tex").read_text("utf-8")
-    assert words not in legend(ds, "srp") + legend(ds.sel(case="both"), "rmse")
+    ds, words = cms_sweep.load(unlike), "antenna errors"
+    assert any(words in text for text in legend(ds, "rmse"))
+    assert "antenna errors" in (unlike / "summary.tex").read_text("utf-8")
+    assert words not in str(legend(ds, "srp") + legend(ds.sel(case="both"), "rmse"))
 
 
 def test_a_capped_method_is_marked_everywhere(cli, unlike):
@@ -107,14 +109,12 @@ def test_a_capped_method_is_marked_everywhere(cli, unlike):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("n_detected", "marks"), [(31, ""), (32, " (stale, capped)")])
-def test_an_earlier_cap_counts_only_where_it_was_reached(run, cli, out, n_detected, marks):
-    import zarr
-
-    small = "sweep.methods=[esprit]", "sweep.trials=1", "sweep.power_dbm=[-30]"
+def test_an_earlier_cap_counts_only_where_it_was_reached(run, cli, out):
+    small = "sweep.methods=[esprit,sage]", "sweep.trials=1", "sweep.power_dbm=[-30]"
     run(*small)
-    for name, value in ("code", "admm_cms.esprit c8e7823c0cff"), ("n_detected", n_detected):
-        zarr.open_array(out / "results.zarr" / name, mode="r+")[...] = value
+    codes = ["admm_cms.esprit c8e7823c0cff", "admm_cms.sage fc4a691e6ca2"]
+    for name, values in ("code", np.array(codes, "T")), ("n_detected", np.array([32, 31])):
+        zarr.open_array(out / "results.zarr" / name, mode="r+")[:, 0, 0] = values
     file = out / "results.zarr" / "zarr.json"
     metadata = json.loads(file.read_text())
     metadata["attributes"]["format_version"] = 2
@@ -122,7 +122,8 @@ def test_an_earlier_cap_counts_only_where_it_was_reached(run, cli, out, n_detect
     shutil.rmtree(out / "results.zarr" / "capped")
     file.write_text(json.dumps(metadata))
     run(*small)
-    assert f"esprit{marks}  " in cli("status", out).out
+    status = cli("status", out).out
+    assert "esprit (stale, capped)" in status and "sage (" not in status
 
 
 def test_a_method_below_its_bound_is_noted(ds):
@@ -192,3 +193,5 @@ def test_trials_that_were_scored_differently_are_not_pooled(two_thresholds):
     wider = low.assign(scored_tolerance_delay_ns=2 * low.scored_tolerance_delay_ns)
     with pytest.raises(InputError, match=r"tolerance\.delay_ns is 1 in some and 2"):
         summarize(joined([low, wider], "trial"))
+    with pytest.raises(InputError, match=r"scene\.scoring differs"):
+        summarize(joined([low, low.assign(scored_targets=low.scored_targets + "{}")], "trial"))

@@ -7,6 +7,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+import zarr
 
 import cms_sweep
 from admm_cms import InputError, declare
@@ -59,8 +60,6 @@ def test_retraining_is_marked_and_logging_is_not(run, cli, out, learned, tmp_pat
 
 @pytest.mark.slow
 def test_a_store_without_hashes_grows_with_a_note(run, cli, out, learned, tmp_path):
-    import zarr
-
     run(*learned, "sweep.trials=2")
     codes = zarr.open_array(out / "results.zarr" / "code", mode="r+")
     codes[...] = str(codes[0, 0, 0]).partition("+")[0]
