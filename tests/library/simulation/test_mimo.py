@@ -79,6 +79,8 @@ def test_a_random_user_turns_so_that_few_paths_graze_its_array():
         return np.mean([np.abs(paths.departure[:, 0]) < np.sin(np.radians(15)) for paths in draws])
 
     assert grazing_share(RandomScene()) < grazing_share(RandomScene(max_user_turn_deg=0)) / 5
+    draws = [RandomScene().draw(MIMO, np.random.default_rng(seed)) for seed in range(100)]
+    assert np.abs([paths.departure_elevation_deg for paths in draws]).max() <= 60
 
 
 @pytest.mark.parametrize("scene", [RandomScene(), CdlScene(), PairScene(), FixedScene()])

@@ -7,6 +7,7 @@ import numpy as np
 from admm_cms.model import limits
 from admm_cms.model.arrays import Array, per_band
 from admm_cms.model.channel import Channel
+from admm_cms.model.directions import angles_of
 from admm_cms.model.errors import require, require_range
 from admm_cms.model.grid import Grid
 from admm_cms.model.units import SMALLEST_GAP_NS, require_nanoseconds, require_whole
@@ -14,9 +15,11 @@ from admm_cms.simulation.propagation import require_beyond_a_wavelength
 from admm_cms.simulation.scenes.base import random_phases
 from admm_cms.simulation.scenes.bounces import BounceScene
 from admm_cms.simulation.system import PerBand, System
-from admm_cms.simulation.user import User, random_heading_deg
+from admm_cms.simulation.user import User, random_heading_deg, single_bounces
 
 ELEVATION_REACH_DEG = 30.0
+STEEPEST_DEPARTURE_DEG = 60.0
+_ELEVATIONS_TRIED = 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +35,8 @@ class RandomScene(BounceScene):
             from -180 to 180.
         min_elevation_deg: The least angle above the level. `None` is -30.
         max_elevation_deg: The greatest. `None` is 30. If both are `None` and the array sees no
-            elevation, as a line does not, the paths are level.
+            elevation, as a line does not, the paths are level. For a user with an array, the
+            elevations are such that no path leaves it steeper than 60 degrees, where possible.
         min_delay_ns: The least time of flight.
         max_delay_ns: The greatest.
         min_separation_deg: The least gap in azimuth between any two targets.
@@ -144,10 +148,23 @@ class RandomScene(BounceScene):
         elevations = None
         is_asked = self.min_elevation_deg is not None or self.max_elevation_deg is not None
         if is_asked or self._reaches_behind or system.view.sees_elevation:
-            elevations = rng.uniform(*self._elevation_range(), count)
+            elevations = self._elevations(system, rng, angles, delays)
         if self.max_angle_deg - self.min_angle_deg == 360:
             angles = (angles + rng.uniform(0, 360)) % 360 - 180
         return self.channel(system, rng, angles, delays, xi, elevations)
+
+    def _elevations(
+        self, system: System, rng: np.random.Generator, angle_deg: Array, delay_ns: Array
+    ) -> Array:
+        """For a user's array they are drawn again while a path leaves it too steeply to be seen."""
+        for _ in range(_ELEVATIONS_TRIED):
+            elevation_deg = rng.uniform(*self._elevation_range(), angle_deg.size)
+            if not system.has_tx_array:
+                break
+            _, leaving = single_bounces(angle_deg, delay_ns, elevation_deg)
+            if np.abs(angles_of(leaving)[1]).max() <= STEEPEST_DEPARTURE_DEG:
+                break
+        return elevation_deg
 
     def _user(self, system: System, rng: np.random.Generator, leaving: Array) -> User:
         if not system.has_tx_array and not system.is_timed:
