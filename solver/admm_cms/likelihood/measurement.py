@@ -160,7 +160,8 @@ class Fit(Projection):
         """
         if self.n_paths < 4:
             return False
-        return np.count_nonzero(self.weight @ self.path_energy > self.weight @ self.explained) >= 4
+        is_stronger = self.weight @ self.path_energy > self.weight @ self.explained
+        return bool(is_stronger.sum() >= 4)
 
     def misfit_among(self, n_paths: int) -> float:
         """The misfit, as it compares with that of a fit of `n_paths`."""
