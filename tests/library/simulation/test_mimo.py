@@ -83,7 +83,11 @@ def test_a_random_user_turns_so_that_few_paths_graze_its_array():
     assert np.abs([paths.departure_elevation_deg for paths in draws]).max() <= 60
 
 
-@pytest.mark.parametrize("scene", [RandomScene(), CdlScene(), PairScene(), FixedScene()])
+# Its elevations are fixed, since those of steep departures are drawn again.
+LEVEL = RandomScene(min_elevation_deg=0, max_elevation_deg=0)
+
+
+@pytest.mark.parametrize("scene", [LEVEL, CdlScene(), PairScene(), FixedScene()])
 def test_the_users_array_and_motion_change_no_other_draw(scene):
     plain, mimo = (simulate(system, scene, power_dbm=0, trial=2)[1] for system in (SMALL, MIMO))
     assert plain.departure_deg is plain.speed_m_s is None
