@@ -51,6 +51,7 @@ def main(arguments: list[str]) -> int:
     bands_ghz = method.arguments.get("bands_ghz") if method.is_builtin else None
     capture = load_capture(given, bands_ghz)
     method.check(capture, grid)
+    require(pose is None or capture.sees_delay, "pose.* needs delays, and a single tone gives none")
     for warning in diagnose(capture, grid):
         say(f"warning: {warning}")
 

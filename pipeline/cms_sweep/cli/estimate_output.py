@@ -90,7 +90,7 @@ def save_pictures(
         profile, source = bartlett(capture, grid=grid).profile, "bartlett"
     assert profile is not None
     axes = profile_axes(capture, grid)
-    unknown = np.full(len(columns["delay_ns"]), np.nan)  # For an axis that the method leaves out
+    unknown = np.full(len(columns["strength"]), np.nan)  # For an axis that the method leaves out
     profiles = Profiles(
         np.array([source], "T"),
         axes,

@@ -16,6 +16,7 @@ from functools import partial
 
 import numpy as np
 
+from admm_cms.estimators.single_tone import takes_single_tone
 from admm_cms.estimators.surfaces import climb, lattice_peaks
 from admm_cms.likelihood.gains import Projection, ascent, energy, fisher
 from admm_cms.likelihood.measurement import Fit, Measurement
@@ -41,6 +42,7 @@ RELAXED_PENALTY = 0.05
 SLIDES = Schedule(5e-8, 60, dampings=tuple(10.0**power for power in range(-6, 7)))
 
 
+@takes_single_tone
 @declare(needs=["line", "delay_window"])
 def anm(
     capture: Capture,

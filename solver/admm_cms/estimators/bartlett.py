@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from admm_cms.estimators.peaks import find_peaks
+from admm_cms.estimators.single_tone import takes_single_tone
 from admm_cms.likelihood.snapshots import equivalent_snapshots
 from admm_cms.model.arrays import Array
 from admm_cms.model.band import Band
@@ -15,6 +16,7 @@ from admm_cms.model.grid import Grid, dictionaries, ends_of, fitted, profile_sha
 from admm_cms.model.response import antenna_factor
 
 
+@takes_single_tone
 @declare(
     needs=["grid_cells", "delay_window"],
     gives=["elevation_deg", "departure_deg", "departure_elevation_deg", "grid_points", "profile"],

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from admm_cms.estimators.single_tone import takes_single_tone
 from admm_cms.estimators.subspace.comb import even_combs
 from admm_cms.estimators.subspace.smoothing import Smoothed, signal_subspaces
 from admm_cms.estimators.subspace.spectrum import QuadraticForm, paths_at_peaks
@@ -23,6 +24,7 @@ LEAST_LOADING = 1e-10
 """As a share of the covariance's trace. It keeps that of a noiseless capture invertible."""
 
 
+@takes_single_tone
 @declare(needs=["uniform_line", "delay_window"])
 def capon(
     capture: Capture,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from admm_cms.estimators.single_tone import takes_single_tone
 from admm_cms.estimators.subspace.comb import Comb, even_combs
 from admm_cms.estimators.subspace.smoothing import Smoothed, signal_subspaces
 from admm_cms.likelihood.measurement import Measurement
@@ -24,6 +25,7 @@ GATE_CELLS = 0.5
 _MIXTURES = 8
 
 
+@takes_single_tone
 @declare(needs=["uniform_line", "delay_window"])
 def esprit(
     capture: Capture,

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from admm_cms.estimators.single_tone import takes_single_tone
 from admm_cms.estimators.subspace.comb import even_combs
 from admm_cms.estimators.subspace.smoothing import Smoothed, signal_subspaces
 from admm_cms.estimators.subspace.spectrum import QuadraticForm, paths_at_peaks
@@ -16,6 +17,7 @@ from admm_cms.model.estimate import Estimate
 from admm_cms.model.grid import Grid
 
 
+@takes_single_tone
 @declare(needs=["uniform_line", "delay_window"])
 def music(
     capture: Capture,

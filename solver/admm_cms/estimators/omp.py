@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from admm_cms.estimators.peaks import check_threshold, find_peaks
+from admm_cms.estimators.single_tone import takes_single_tone
 from admm_cms.likelihood.measurement import Fit, Measurement
 from admm_cms.likelihood.scan import Scan
 from admm_cms.likelihood.selection import Regression
@@ -23,6 +24,7 @@ _REACH = range(-2, 3)
 _FEW = 8
 
 
+@takes_single_tone
 @declare(needs=["grid_cells", "delay_window"], gives=["elevation_deg", "grid_points"])
 def omp(
     capture: Capture,

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from admm_cms.estimators.single_tone import takes_single_tone
 from admm_cms.likelihood.gains import Projection
 from admm_cms.likelihood.measurement import Fit, Measurement
 from admm_cms.likelihood.newton import Schedule, Step, descend, newton_step
@@ -27,6 +28,7 @@ ONE_STEP = Schedule(SETTLED / 10, 6, dampings=(1e-3, 1e-1, 1, 10, 100), least_ga
 """The M-step: a Gauss-Newton step in the positions, damped until the likelihood rises."""
 
 
+@takes_single_tone
 @declare(needs=["delay_window"], gives=["elevation_deg"])
 def sage(
     capture: Capture,

@@ -21,6 +21,8 @@ _SETTLED_CELLS = 1e-5
 def lattice_peaks(surface: Surface, space: Space, count: int) -> Array:
     """2 x peaks: the `count` highest local maxima on a lattice of four points to a cell."""
     (sines,), delay_ns = space.lattice(4)
+    if not space.spreads[:, -1].any():  # On a single tone, all delays look alike.
+        delay_ns = delay_ns[:1]
     what = "points to scan (narrow the window of grid.min_delay_ns and grid.max_delay_ns)"
     limits.within(what, sines.size * delay_ns.size, 4 * limits.GRID_CELLS)
     heights = surface(sines[None], delay_ns[None])[0]
@@ -31,6 +33,8 @@ def lattice_peaks(surface: Surface, space: Space, count: int) -> Array:
 
 def split_peaks(surface: Surface, space: Space, position: Array) -> Array:
     """The given peaks, and any others that a far finer lattice shows within a cell."""
+    if not space.spreads[:, -1].any():
+        return position
     sines, delay_ns = position[:, :, None] + space.cell[:, None, None] * _ZOOM_CELLS
     patches, rows, columns = np.nonzero(_is_peak(surface(sines, delay_ns)))
     found = np.array([sines[patches, rows + 1], delay_ns[patches, columns + 1]])

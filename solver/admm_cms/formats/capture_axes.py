@@ -149,6 +149,7 @@ def _arrange(y: Array, tables: dict[str, Any], n_bands: int) -> tuple[list[Array
         advice = (
             ". Name the parts of a flattened axis, slowest first, as in "
             "axes=[antenna(4)*subcarrier], or axes=[0(2)*antenna(4)*subcarrier] to pick one of two"
+            ". A single tone is axes=[antenna]"
         )
     if y.ndim >= 3:
         advice = (

@@ -208,7 +208,8 @@ class Roles:
         return InputError(
             f"has no array named {' or '.join(missing)}, only: {self._container.listing()}. Give "
             f"each its name in the file, or its value: try {' '.join(keys)}. Name the axes as in "
-            "axes=[snapshot,antenna,subcarrier], with a number to pick one entry"
+            "axes=[snapshot,antenna,subcarrier], with a number to pick one entry. A single tone "
+            "has no subcarrier axis, and needs no spacing"
         )
 
     def _near_miss(self, name: str, given: dict[str, Any]) -> str | None:

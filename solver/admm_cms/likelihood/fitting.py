@@ -124,7 +124,7 @@ def _fit(band: Band, y: Array, estimate: Estimate) -> Rebuilt:
     factors = band_atoms(
         band,
         unit_vectors(estimate.angle_deg, estimate.elevation_deg)[None],
-        estimate.delay_ns,
+        np.nan_to_num(estimate.delay_ns),  # A single tone has none.
         None if estimate.range_m is None else 1 / np.maximum(estimate.range_m, 1e-9),
         squint_error=SQUINT_ERROR if estimate.beam_squint else None,
         tx_vectors=departure,

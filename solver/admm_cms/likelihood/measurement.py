@@ -26,6 +26,11 @@ from admm_cms.model.estimate import Estimate
 from admm_cms.model.grid import Grid, delay_period_ns
 
 
+def most_on_one_tone(n_samples: int, n_snapshots: float, space: Space) -> int:
+    """The most paths that snapshots of this size can fix. Each has a gain in every snapshot."""
+    return max(1, min(int(n_samples / (1 + space.size / (2 * n_snapshots))), n_samples - 1))
+
+
 class Measurement:
     """All bands of a capture, each scaled to unit energy and without its pilots' phases.
 
@@ -68,6 +73,8 @@ class Measurement:
         self.spread = np.sqrt((space.spreads**2).sum(axis=0) / len(bands))
         # Each path takes a complex gain from every snapshot, and some freedom for its position.
         self.identifiable = max(1, int(samples.max()) // (space.size + 1))
+        if not capture.sees_delay:
+            self.identifiable = most_on_one_tone(int(samples.max()), n_snapshots.sum(), space)
 
     @classmethod
     def in_window(cls, capture: Capture, grid: Grid) -> "Measurement":

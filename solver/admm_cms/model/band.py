@@ -248,6 +248,14 @@ class Band:
             return self
         return replace(self, y=self.snapshots, tx_antenna_position_m=None, snapshot_time_s=None)
 
+    def first_tone(self) -> "Band":
+        """The band with only the first of its tones that has a pilot."""
+        first = np.flatnonzero(self.pilots)[:1]
+        index = first if self.subcarrier_index is None else self.subcarrier_index[first]
+        return replace(
+            self, y=self.y[..., first], pilots=self.pilots[first], subcarrier_index=index
+        )
+
     @property
     def first_tone_hz(self) -> float:
         """The frequency of `y`'s first column."""

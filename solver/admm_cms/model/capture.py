@@ -60,10 +60,6 @@ class Capture:
             require(self.n_paths % 1 == 0, f"n_paths must be a whole number, not {self.n_paths}")
             object.__setattr__(self, "n_paths", int(self.n_paths))
         require(n_antennas >= 2, "y has one antenna, and an angle needs at least two")
-        require(
-            max(np.count_nonzero(band.pilots) for band in self.bands) >= 2,
-            "y has one subcarrier with a pilot, and a delay needs at least two",
-        )
 
     @classmethod
     def from_arrays(
@@ -212,6 +208,11 @@ class Capture:
         return view_of(band.present_tx_m / band.wavelength_m for band in self.bands)
 
     @cached_property
+    def sees_delay(self) -> bool:
+        """Whether some band has several tones. A single tone shows directions, but no delay."""
+        return any(np.count_nonzero(band.pilots) > 1 for band in self.bands)
+
+    @cached_property
     def is_timed(self) -> bool:
         """Whether every band has several snapshots with their times, and so shows speeds."""
         return all(band.present_time_s.size > 1 for band in self.bands)
@@ -225,7 +226,7 @@ class Capture:
         """What its axes show of a path. A range shows only where the source is near."""
         is_shown = {
             ANGLE: True,
-            DELAY: True,
+            DELAY: self.sees_delay,
             ELEVATION: self.view.sees_elevation,
             DEPARTURE: self.tx_view is not None,
             DEPARTURE_ELEVATION: self.tx_view is not None and self.tx_view.sees_elevation,
@@ -241,6 +242,8 @@ class Capture:
 
 def as_shown(capture: Capture, estimate: Estimate) -> Estimate:
     """The estimate without what the capture cannot give: on a line, a direction is its cone."""
+    if not capture.sees_delay:
+        estimate = estimate.without_delays()
     if estimate.elevation_deg is None or capture.view.sees_elevation:
         return estimate
     angle_deg, _ = capture.view.seen(estimate.angle_deg, estimate.elevation_deg)

@@ -9,11 +9,12 @@ from admm_cms.model.band import Band
 from admm_cms.model.capture import Capture, list_ghz
 from admm_cms.model.directions import View
 from admm_cms.model.errors import InputError, require
-from admm_cms.model.grid import Grid, check_cells, check_window
+from admm_cms.model.grid import Grid, check_cells, check_window, without_delays
 from admm_cms.model.parameters import DEPARTURE, PARAMETERS, SPEED
 
 Estimator = TypeVar("Estimator", bound=Callable[..., Any])
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+SINGLE_TONE = "single_tone"
 _ANY_ARRAY = "nomp, robust and sage take any array"
 
 
@@ -66,7 +67,7 @@ NEEDS: dict[str, Callable[[Capture, Grid], None]] = {
     "delay_window": check_window,
 }
 """Each need, and the check that refuses a capture or a grid that does not meet it."""
-GIVES = (*(parameter.name for parameter in PARAMETERS), "grid_points", "profile")
+GIVES = (*(parameter.name for parameter in PARAMETERS), "grid_points", "profile", SINGLE_TONE)
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,13 @@ class Declaration:
     def check(self, capture: Capture, grid: Grid) -> None:
         """Refuse a capture or a grid that does not meet the needs."""
         capture = self.seen(capture)
+        if not capture.sees_delay:
+            require(
+                SINGLE_TONE in self.gives,
+                "it needs two or more subcarriers, and this capture has a single tone: nomp, "
+                "robust, music and bartlett give the angles",
+            )
+            grid = without_delays(grid)
         for need, check in NEEDS.items():
             if need in self.needs:
                 check(capture, grid)
@@ -109,7 +117,8 @@ def declare(
             enough to search) and `delay_window` (a grid whose delays do not alias).
         gives: The columns that it estimates besides angle and delay, such as `elevation_deg` and
             `range_m`. Add `grid_points` if its answers are cells of the grid, and `profile` if its
-            profile is worth a figure.
+            profile is worth a figure. Add `single_tone` if it gives the angles of a capture that
+            has only one tone.
         reads: Files, folders or patterns such as `weights/*.npy` that its results depend on. A
             sweep hashes them with its code, as it does those among its arguments. A scene, an
             impairment or a metric may declare this and `writes` too.

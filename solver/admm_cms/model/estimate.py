@@ -28,6 +28,7 @@ class Estimate:
         profile: Angles x delays on the search grid, for a method that has one.
         iterations: How many steps the method took.
         converged: False if it stopped at a limit.
+        has_delay: False for a capture of a single tone. `delay_ns` is then NaN, and is no column.
         capped: True if that limit was the most paths that it may return, so that some may be
             missing. It is then not `converged`.
         range_m: Distances from the array's centre to where each wave seems to start, infinite where
@@ -58,6 +59,7 @@ class Estimate:
     iterations: int = 0
     converged: bool = True
     capped: bool = False
+    has_delay: bool = True
     range_m: Array | None = None
     angle_std_deg: Array | None = None
     delay_std_ns: Array | None = None
@@ -75,7 +77,8 @@ class Estimate:
     speed_std_m_s: Array | None = None
 
     def __post_init__(self) -> None:
-        angle, delay = vector("angle_deg", self.angle_deg), vector("delay_ns", self.delay_ns)
+        angle = vector("angle_deg", self.angle_deg)
+        delay = vector("delay_ns", self.delay_ns) if self.has_delay else angle * np.nan
         strength = vector("strength", self.strength)
         if not strength.size:
             strength = np.ones(angle.size)
@@ -101,7 +104,15 @@ class Estimate:
 
     def columns(self) -> dict[str, Array]:
         """Every array that it has with one entry per path, by name."""
-        return {name: getattr(self, name) for name in PER_PATH if getattr(self, name) is not None}
+        names = [name for name in PER_PATH if self.has_delay or name != "delay_ns"]
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+
+    def without_delays(self) -> "Estimate":
+        """The estimate without its delays and clocks, which a single tone does not show."""
+        candidates = None if self.candidates is None else self.candidates.without_delays()
+        return replace(
+            self, has_delay=False, delay_std_ns=None, timing_offset_ns=None, candidates=candidates
+        )
 
     def subset(self, paths: Array | slice) -> "Estimate":
         """The estimate with only some paths, given as a mask, a slice or ascending indices.

@@ -98,6 +98,11 @@ class Grid:
         )
 
 
+def without_delays(grid: Grid) -> Grid:
+    """The grid for a single tone: the same directions, and as few delays as a grid can have."""
+    return replace(grid, min_delay_ns=0.0, max_delay_ns=1e-3, delay_step_ns=1e-3)
+
+
 def cells_of(capture: Capture, grid: Grid) -> Cells:
     """The grid's directions of arrival, for a method that gives no departures."""
     return cells_for(capture.view, grid.angle_step_deg, grid.elevation_step_deg)

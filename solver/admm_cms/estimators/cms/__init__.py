@@ -8,6 +8,7 @@ import numpy as np
 from admm_cms.estimators.cms import reference
 from admm_cms.estimators.cms.problem import AdmmSettings, Solution, normalised_terms
 from admm_cms.estimators.peaks import check_threshold, find_peaks
+from admm_cms.estimators.single_tone import takes_single_tone
 from admm_cms.model.capture import Capture
 from admm_cms.model.declaration import accepted, declare
 from admm_cms.model.estimate import Estimate
@@ -33,6 +34,7 @@ def solve(capture: Capture, grid: Grid, settings: AdmmSettings) -> Solution:
     return solution._replace(magnitude=np.array(magnitudes))
 
 
+@takes_single_tone
 @declare(
     needs=["uniform_panel", "grid_cells", "delay_window"],
     gives=["elevation_deg", "departure_deg", "departure_elevation_deg", "grid_points", "profile"],

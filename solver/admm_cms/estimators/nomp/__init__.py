@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from admm_cms.estimators.nomp.proposals import from_scan
 from admm_cms.estimators.nomp.pursuit import NompSettings, pursue
+from admm_cms.estimators.single_tone import takes_single_tone
 from admm_cms.likelihood.measurement import Measurement
 from admm_cms.model.capture import Capture
 from admm_cms.model.declaration import accepted, declare
@@ -11,6 +12,7 @@ from admm_cms.model.estimate import Estimate
 from admm_cms.model.grid import Grid
 
 
+@takes_single_tone
 @declare(
     needs=["delay_window"],
     gives=["elevation_deg", "departure_deg", "departure_elevation_deg", "speed_m_s"],

@@ -10,6 +10,8 @@ from admm_cms.estimators.robust.pursuit import Pursuit, pursue
 from admm_cms.estimators.robust.space import NearFieldSpace
 from admm_cms.estimators.robust.summary import summarise
 from admm_cms.estimators.robust.timing import Timing, time_snapshots
+from admm_cms.estimators.single_tone import takes_single_tone
+from admm_cms.likelihood.measurement import most_on_one_tone
 from admm_cms.likelihood.snapshots import clear_mixes
 from admm_cms.model import limits
 from admm_cms.model.arrays import Array
@@ -25,6 +27,7 @@ CLEAR = 3.0
 """A mix of snapshots is kept if its signal is this many times what can just be detected."""
 
 
+@takes_single_tone
 @declare(
     needs=["delay_window"],
     gives=["elevation_deg", "range_m", "departure_deg", "departure_elevation_deg", "speed_m_s"],
@@ -70,7 +73,7 @@ def robust(
     search = _Search(capture, grid, false_alarm, int(max_paths))
 
     timings: list[Timing | None] = [None] * len(capture.bands)
-    if any(len(y) > 1 for y in search.tones):
+    if capture.sees_delay and any(len(y) > 1 for y in search.tones):
         # The first snapshot's paths time the others roughly, and the paths of all then do it well.
         found, _ = search.run([y[y.reshape(len(y), -1).any(axis=1)][:1] for y in search.tones])
         rough = search.time(found.fit)
@@ -108,6 +111,8 @@ class _Search:
         for receiver, y, peak in zip(self._space.receivers, tones, self._peaks, strict=True):
             reduced = y.reshape(-1, y.shape[-1]) @ receiver.basis.vectors
             mixes = clear_mixes(reduced.reshape(*y.shape[:-1], -1), MOST_MIXES, CLEAR)
+            if y.shape[-1] == 1:  # Only the weak mixes of one tone show its noise.
+                mixes = reduced.reshape(y.shape)
             rms = np.sqrt(np.vdot(mixes, mixes).real / mixes.size)
             observations.append(Observation(receiver, mixes / rms))
             scales.append(peak * rms / np.sqrt(len(y)))
@@ -122,6 +127,8 @@ class _Search:
         )
         # Each path takes a complex gain from every band, and freedom for its place.
         room = max(1, max(o.y[0].size for o in observations) // (self._space.size + 1))
+        if all(y.shape[-1] == 1 for y in tones):
+            room = most_on_one_tone(max(y[0].size for y in tones), n_gains, self._space)
         found = pursue(empty, min(self._least, room), min(self._most, room))
         return found, np.array(scales)
 

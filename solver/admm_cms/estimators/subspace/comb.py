@@ -50,12 +50,12 @@ def _even_comb(band: Band, scale: float, space: Space, grid: Grid, method: str) 
     assert band.layout is not None
     used = np.flatnonzero(band.pilots)
     require(
-        band.n_antennas >= 2 and used.size >= 3,
+        band.n_antennas >= 2 and (used.size >= 3 or band.n_subcarriers == 1),
         f"{method} needs 2 antennas and 3 tones with a pilot in every band, but the band at "
         f"{band.carrier_hz / 1e9:g} GHz has {band.n_antennas} and {used.size}: leave it out with "
         "bands_ghz, or use sage",
     )
-    stride = int(np.gcd.reduce(np.diff(used)))
+    stride = max(1, int(np.gcd.reduce(np.diff(used))))
     tones = slice(used[0], used[-1] + 1, stride)
     spacing_hz = stride * band.subcarrier_spacing_hz
     y = band.snapshots[band.has_data, :, tones].take(band.layout.index[0], axis=1)

@@ -52,6 +52,7 @@ class Smoothed:
         shifts = n_snapshots * (n_antennas - antennas + 1)
         enough = shifts * (n_tones + 1) // (antennas + shifts)
         tones = max(int(min(math.ceil(share * n_tones), enough, most_entries / antennas)), 2)
+        tones = min(tones, n_tones)
         self.comb = comb
         self.shape = (antennas, tones)
         self.size = antennas * tones
@@ -171,7 +172,10 @@ class Subspaces(NamedTuple):
 def signal_subspaces(measurement: Measurement, bands: list[Smoothed], max_paths: int) -> Subspaces:
     """Each band's leading eigenvectors: the true count or the largest MDL order, and `SPARE`."""
     most = measurement.most_paths(max_paths)
-    room = [min(band.size - max(band.shape), 2 * band.n_shifts - 1) for band in bands]
+    room = [
+        min(max(band.size - max(band.shape), band.shape[0] - 1), 2 * band.n_shifts - 1)
+        for band in bands
+    ]
     known = measurement.capture.n_paths is not None
     require(
         not known or most <= max(room),

@@ -9,6 +9,7 @@ from admm_cms.evaluation.diagnostics.outer_axes import (
     ambiguous_speeds,
     outer_doubts,
 )
+from admm_cms.evaluation.diagnostics.single_tone import leftover_on_one_tone
 from admm_cms.evaluation.diagnostics.tone_order import wrong_tone_order
 from admm_cms.evaluation.diagnostics.window import outside_window
 from admm_cms.model.capture import Capture
@@ -33,7 +34,9 @@ def diagnose(capture: Capture, grid: Grid = Grid(), estimate: Estimate | None = 
     Returns:
         One sentence for each finding. An empty list does not prove that the estimate is right.
     """
-    notes = ambiguities(capture, grid) + outside_window(capture, grid)
+    notes = ambiguities(capture, grid)
+    if capture.sees_delay:
+        notes += outside_window(capture, grid)
     if not any(band.y.imag.any() for band in capture.bands):
         notes.append("y is real, so every path has a mirror image: was its imaginary part lost?")
     for band in capture.bands:
@@ -53,7 +56,8 @@ def doubts(capture: Capture, grid: Grid, estimate: Estimate) -> list[str]:
         for parameter in lacking
         if parameter not in OUTER_PARAMETERS
     ]
-    return notes + outer_doubts(capture, estimate) + misfit(capture, grid, estimate)
+    check = misfit if capture.sees_delay else leftover_on_one_tone
+    return notes + outer_doubts(capture, estimate) + check(capture, grid, estimate)
 
 
 def ambiguities(capture: Capture, grid: Grid) -> list[str]:
@@ -61,7 +65,7 @@ def ambiguities(capture: Capture, grid: Grid) -> list[str]:
     notes = ambiguous_directions(capture) + ambiguous_departures(capture)
     notes += ambiguous_speeds(capture)
     longest = max(delay_period_ns(band) for band in capture.bands)
-    if grid.delay_span_ns >= longest:
+    if capture.sees_delay and grid.delay_span_ns >= longest:
         past = f"past {grid.min_delay_ns + longest:.0f} ns, within grid.max_delay_ns"
         if len(capture.bands) == 1:
             notes.append(

@@ -15,6 +15,8 @@ def assumptions(capture: Capture, *, is_calibrated: bool) -> list[str]:
             "angles assume calibrated chains, which so few antennas cannot check: "
             "capture.reference=FILE calibrates them"
         )
+    if not capture.sees_delay:
+        notes.append("a single tone gives angles and no delays, so paths from one direction merge")
     if capture.is_timed and not ambiguous_speeds(capture):
         notes.append(speed_limit(capture))
     return notes

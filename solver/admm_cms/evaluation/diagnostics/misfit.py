@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from admm_cms.evaluation.diagnostics.lobes import ALIKE, likeness, places_of
+from admm_cms.evaluation.diagnostics.outer_axes import in_one_outer_cell
 from admm_cms.evaluation.diagnostics.spectrum import spectrum
 from admm_cms.likelihood.fitting import Rebuilt, fit_paths
 from admm_cms.model.arrays import Array
@@ -80,7 +81,8 @@ def _split(capture: Capture, paths: Estimate, fits: list[Rebuilt]) -> str | None
     in_angle, in_delay = _cells_apart(capture, paths)
     own = _energies(fits).diagonal()
     counts = own > 0.01 * NEGLIGIBLE * own[:, None]
-    kinds = [("delay", in_delay < SAME, 3), ("resolution cell", (in_angle < 1) & (in_delay < 1), 4)]
+    in_cell = (in_angle < 1) & (in_delay < 1) & in_one_outer_cell(capture, paths)
+    kinds = [("delay", in_delay < SAME, 3), ("resolution cell", in_cell, 4)]
     if any(band.n_snapshots > 1 for band in capture.bands):
         kinds.append(("angle", in_angle < SAME, 4))
     for what, is_near, fewest in kinds:

@@ -5,6 +5,7 @@ import numpy as np
 from admm_cms.evaluation.diagnostics.array_shape import ambiguous_directions
 from admm_cms.evaluation.diagnostics.lobes import likeness, places_of
 from admm_cms.likelihood.tones import cell_ns_of
+from admm_cms.model.arrays import Array
 from admm_cms.model.band import Band
 from admm_cms.model.capture import Capture, list_ghz
 from admm_cms.model.directions import unit_vectors
@@ -92,6 +93,20 @@ def outer_doubts(capture: Capture, estimate: Estimate) -> list[str]:
             f"+-{one_band_m_s:.3g} m/s do: only the bands' combination tells it from a slower one"
         )
     return notes
+
+
+def in_one_outer_cell(capture: Capture, paths: Estimate) -> Array:
+    """Paths x paths: whether neither their departures nor their speeds tell them apart."""
+    band, is_alike = capture.bands[0], np.ones((len(paths), len(paths)), bool)
+    if paths.departure_deg is not None:
+        leaving = unit_vectors(paths.departure_deg, paths.departure_elevation_deg)
+        shifts = (leaving[:, None] - leaving).reshape(-1, 3)
+        alike = likeness(band.present_tx_m / band.wavelength_m, shifts)
+        is_alike &= alike.reshape(is_alike.shape) > 0.5
+    if paths.speed_m_s is not None:
+        apart_m = (paths.speed_m_s[:, None] - paths.speed_m_s) * np.ptp(band.present_time_s)
+        is_alike &= np.abs(apart_m) < band.wavelength_m / 2
+    return is_alike
 
 
 def _most_in_one_place(capture: Capture, estimate: Estimate) -> int:
