@@ -12,6 +12,8 @@ nomp:
   _target_: admm_cms.nomp
 cms_refined:
   _target_: admm_cms.cms_refined
+coherent:
+  _target_: admm_cms.coherent
 robust:
   _target_: admm_cms.robust
 capon:

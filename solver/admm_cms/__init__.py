@@ -6,6 +6,7 @@ from admm_cms.estimators.capon import capon
 from admm_cms.estimators.cms import cms
 from admm_cms.estimators.cms.problem import AdmmSettings
 from admm_cms.estimators.cms_refined import cms_refined
+from admm_cms.estimators.coherent import coherent
 from admm_cms.estimators.esprit import esprit
 from admm_cms.estimators.music import music
 from admm_cms.estimators.nomp import nomp
@@ -14,7 +15,7 @@ from admm_cms.estimators.omp import omp
 from admm_cms.estimators.peaks import find_peaks
 from admm_cms.estimators.robust import robust
 from admm_cms.estimators.sage import sage
-from admm_cms.evaluation.bounds import cramer_rao_bound
+from admm_cms.evaluation.bounds import bounds, cramer_rao_bound
 from admm_cms.evaluation.diagnostics import diagnose
 from admm_cms.evaluation.matching import score
 from admm_cms.evaluation.metrics.channel_error import nmse
@@ -67,10 +68,12 @@ __all__ = [
     "Tolerance",
     "anm",
     "bartlett",
+    "bounds",
     "calibrate",
     "capon",
     "cms",
     "cms_refined",
+    "coherent",
     "cramer_rao_bound",
     "declare",
     "diagnose",

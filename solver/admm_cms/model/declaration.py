@@ -68,6 +68,7 @@ NEEDS: dict[str, Callable[[Capture, Grid], None]] = {
 }
 """Each need, and the check that refuses a capture or a grid that does not meet it."""
 GIVES = (*(parameter.name for parameter in PARAMETERS), "grid_points", "profile", SINGLE_TONE)
+BOUNDS = ("free", "coherent")
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,7 @@ class Declaration:
 
     needs: frozenset[str]
     gives: frozenset[str]
+    bound: str = "free"
 
     def check(self, capture: Capture, grid: Grid) -> None:
         """Refuse a capture or a grid that does not meet the needs."""
@@ -104,7 +106,12 @@ class Declaration:
 
 
 def declare(
-    *, needs: Iterable[str] = (), gives: Iterable[str] = (), reads: Paths = (), writes: Paths = ()
+    *,
+    needs: Iterable[str] = (),
+    gives: Iterable[str] = (),
+    reads: Paths = (),
+    writes: Paths = (),
+    bound: str = "free",
 ) -> Callable[[Estimator], Estimator]:
     """A decorator by which an estimator says what it needs and gives.
 
@@ -124,13 +131,16 @@ def declare(
             impairment or a metric may declare this and `writes` too.
         writes: Files or folders among its arguments that are no input, by their paths or by the
             arguments' names. A sweep itself notices what Python code writes.
+        bound: The bound that figures draw for it: that of a `free` gain in each band, or the
+            `coherent` one if it ties the bands' phases. See `bounds`.
 
     Returns:
         The decorator.
     """
     required = {parameter.name for parameter in PARAMETERS if parameter.is_required}
+    _known("bound", [bound], BOUNDS)
     declaration = Declaration(
-        _known("needs", needs, NEEDS), _known("gives", gives, GIVES) | required
+        _known("needs", needs, NEEDS), _known("gives", gives, GIVES) | required, bound
     )
 
     files = _paths("reads", reads), _paths("writes", writes)
@@ -138,7 +148,9 @@ def declare(
     def decorate(estimator: Estimator) -> Estimator:
         if any(files):
             estimator.declared_files = files  # type: ignore[attr-defined]
-        if needs or gives or not any(files):  # Files alone say nothing of what it gives.
+        if (
+            needs or gives or bound != "free" or not any(files)
+        ):  # Files alone say nothing of what it gives.
             estimator.declaration = declaration  # type: ignore[attr-defined]
         return estimator
 

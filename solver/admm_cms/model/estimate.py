@@ -48,6 +48,7 @@ class Estimate:
         departure_elevation_std_deg: Their standard deviations.
         speed_m_s: How fast each path shortens, where the snapshots are timed.
         speed_std_m_s: Their standard deviations.
+        warnings: The method's own doubts about this result. `diagnose` passes them on.
     """
 
     angle_deg: Array
@@ -75,6 +76,7 @@ class Estimate:
     departure_elevation_std_deg: Array | None = None
     speed_m_s: Array | None = None
     speed_std_m_s: Array | None = None
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         angle = vector("angle_deg", self.angle_deg)

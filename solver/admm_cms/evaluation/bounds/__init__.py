@@ -1,15 +1,18 @@
-"""The Cramér-Rao bound of the simulated model."""
+"""The simulated model's bounds: Cramér-Rao with free and with coherent gains, and Ziv-Zakai."""
 
 from functools import reduce
 
 import numpy as np
 
-from admm_cms.evaluation.bounds.information import band_information, unknowns
+from admm_cms.evaluation.bounds.information import BandInformation, band_information, unknowns
+from admm_cms.evaluation.bounds.ties import is_locked, stray_variance, tie_information
+from admm_cms.evaluation.bounds.ziv_zakai import Confusion
 from admm_cms.likelihood.gains import with_band_offsets
 from admm_cms.model.arrays import Array
 from admm_cms.model.capture import Capture
 from admm_cms.model.channel import Channel
 from admm_cms.model.errors import require
+from admm_cms.model.grid import Grid
 from admm_cms.model.parameters import ANGLE, DELAY, parameters_of
 
 ROUNDING = 1e-11
@@ -44,31 +47,94 @@ def cramer_rao_bound(capture: Capture, truth: Channel) -> tuple[Array, Array]:
     return deviations[ANGLE.name], deviations[DELAY.name]
 
 
+def bounds(
+    capture: Capture, truth: Channel, *, grid: Grid = Grid(), phase_spread_deg: float | None = None
+) -> dict[str, Array]:
+    """Each path's least RMS error in every parameter, with free gains and with coherent ones.
+
+    Args:
+        capture: As in `cramer_rao_bound`. Unless it is `phase_locked`, each band has an unknown
+            phase, and coherence sharpens only the differences between delays.
+        truth: The paths, as `simulate` returns them.
+        grid: The Ziv-Zakai bound takes a delay as equally likely anywhere in its window.
+        phase_spread_deg: How far a path's phase strays in each band. `None` takes the spread that
+            the truth was drawn with, or else the one that each path's gains show.
+
+    Returns:
+        Arrays with one entry per path, which is infinite where nothing can be identified.
+        `angle_deg`, `delay_ns` and every other parameter that the truth has or the capture shows
+        are `cramer_rao_bound`'s. `coherent_angle_deg`, `coherent_delay_ns` and so on are for one
+        phase per path, with a free size in each band. `ziv_zakai_delay_ns` is for those coherent
+        paths too, and counts slips to other fringes. It takes all else as known but the phase.
+    """
+    require(
+        phase_spread_deg is None or phase_spread_deg >= 0,
+        f"phase_spread_deg must be at least 0, but is {phase_spread_deg}",
+    )
+    truth, bands = _information(capture, truth)
+    variance, locked = stray_variance(capture, truth, phase_spread_deg), is_locked(capture, truth)
+    tied = tie_information(bands, variance, locked, _has_offsets(truth)) if bands else 0.0
+    free, coherent = (_by_name(capture, truth, bands, extra) for extra in (0.0, tied))
+    snr = np.reshape([band.snr for band in bands], (len(capture.bands), -1))
+    if not locked:
+        # Coherent paths can slip only together, as the bands' own phases would hide that.
+        is_tied = np.isfinite(variance)
+        snr = np.where(is_tied, snr[:, is_tied].sum(axis=1, keepdims=True), snr)
+        variance = np.full_like(variance, np.inf)
+    confusion = Confusion(capture.bands, _tone_shares(capture, truth), grid.delay_span_ns)
+    ziv_zakai_ns = np.array(list(map(confusion.bound_ns, snr.T, variance)))
+    named = {f"coherent_{name}": values for name, values in coherent.items()}
+    return free | named | {f"ziv_zakai_{DELAY.name}": ziv_zakai_ns}
+
+
 def path_bounds(capture: Capture, truth: Channel) -> dict[str, Array]:
     """`cramer_rao_bound` for every parameter that the truth has or the capture shows, by name."""
+    return _by_name(capture, *_information(capture, truth))
+
+
+def _information(capture: Capture, truth: Channel) -> tuple[Channel, list[BandInformation]]:
+    """The paths as the capture shows them, and what each band tells, if there is a path."""
     require(all(band.noise_var for band in capture.bands), "the bound needs a positive noise_var")
-    count = truth.delay_ns.size
-    bounds = {p.name: np.full(count, np.inf) for p in (*parameters_of(truth), *capture.parameters)}
-    if not count:
-        return bounds
+    if not truth.delay_ns.size:
+        return truth, []
     truth = truth.as_seen(capture)
-    bands = [
-        band_information(band, truth, row)
-        for band, row in zip(capture.bands, truth.rows(capture), strict=True)
-    ]
+    pairs = zip(capture.bands, truth.rows(capture), strict=True)
+    return truth, [band_information(band, truth, row) for band, row in pairs]
+
+
+def _has_offsets(truth: Channel) -> bool:
+    return any(reception.timing_offset_ns for reception in truth.reception)
+
+
+def _tone_shares(capture: Capture, truth: Channel) -> list[Array]:
+    """For each band, how a path's energy is shared among the tones."""
+    shares = []
+    for band, row in zip(capture.bands, truth.rows(capture), strict=True):
+        power = np.abs(band.pilots * truth.reception_of(row, band).filter_gain(band.n_subcarriers))
+        shares.append(power**2 / (power @ power))
+    return shares
+
+
+def _by_name(
+    capture: Capture, truth: Channel, bands: list[BandInformation], tied: Array | float = 0.0
+) -> dict[str, Array]:
+    """Each parameter's bound, from the bands' information and that of any ties."""
+    count = truth.delay_ns.size
+    named = {p.name: np.full(count, np.inf) for p in (*parameters_of(truth), *capture.parameters)}
+    if not count:
+        return named
     size = bands[0].alone.size
-    has_offsets = any(reception.timing_offset_ns for reception in truth.reception)
     # The first band's clock is the reference.
-    free = np.r_[:size, size + 1 : size + len(bands)] if has_offsets else np.arange(size)
-    fisher = with_band_offsets([band.fisher for band in bands], count)[free][:, free]
+    free = np.r_[:size, size + 1 : size + len(bands)] if _has_offsets(truth) else np.arange(size)
+    fisher = with_band_offsets([band.fisher for band in bands], count)[free][:, free] + tied
     alone = with_band_offsets([band.alone for band in bands], count)[free]
     deviation = _deviations(fisher, alone)[:size].reshape(-1, count)
     # The bound grows without limit as two paths merge, but their Fisher matrix does not show it.
     deviation[:, reduce(np.minimum, [band.inflation for band in bands]) > MERGED] = np.inf
     for (parameter, unit), values in zip(unknowns(truth).items(), deviation, strict=True):
         is_boundless = values > BOUNDLESS if parameter.unit == ANGLE.unit else False
-        bounds[parameter.name] = np.where(is_boundless, np.inf, values * unit)
-    return bounds
+        named[parameter.name] = np.where(is_boundless, np.inf, values * unit)
+    return named
 
 
 def _deviations(fisher: Array, alone: Array) -> Array:

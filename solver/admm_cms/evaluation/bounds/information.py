@@ -10,6 +10,7 @@ from admm_cms.evaluation.bounds.noise import over_noise
 from admm_cms.likelihood.atoms import Atoms
 from admm_cms.likelihood.fitting import band_atoms
 from admm_cms.likelihood.gains import fisher, for_each_slope, loaded_inverse
+from admm_cms.likelihood.phases import Middle, carried_phase, gain_errors
 from admm_cms.model.arrays import Array, centred
 from admm_cms.model.band import Band
 from admm_cms.model.channel import Channel
@@ -25,7 +26,7 @@ from admm_cms.model.parameters import (
     Parameter,
     parameters_of,
 )
-from admm_cms.model.response import antenna_factor, phase_rate, phasor, time_factor_with_slope
+from admm_cms.model.response import phase_rate
 
 SQUINT_ERROR = 1e-7
 
@@ -37,11 +38,19 @@ class BandInformation(NamedTuple):
         fisher: The Fisher matrix, with the gains eliminated.
         alone: Its diagonal if all else were known.
         inflation: By how much the other paths raise the variance of each path's gain.
+        gain_slopes: Paths x parameters: how the logarithms of the fitted gains follow them.
+        phase_covariance: That of the gains' phases, if the parameters were known.
+        carried: Rows x paths: the slopes of the phase that a path gathers on its way.
+        snr: Each path's energy over the noise.
     """
 
     fisher: Array
     alone: Array
     inflation: Array
+    gain_slopes: Array
+    phase_covariance: Array
+    carried: Array
+    snr: Array
 
 
 def unknowns(truth: Channel) -> dict[Parameter, Array | float]:
@@ -89,22 +98,28 @@ def band_information(band: Band, truth: Channel, row: int) -> BandInformation:
     gram = atoms.gram(Atoms(*across, over_noise(tone.T, band, reception.dense).T))
 
     # The factors count from the middle of the array and of the band, and the truth's gains do not.
-    to_middle = antenna_factor(-truth.origin_m(band)[None], band.carrier_hz, vectors[0])[:, 0]
-    gain = truth.gain[row] * to_middle * phasor(band.centre_hz, delay_ns)
-    n_repeats = float(np.count_nonzero(band.has_data))
+    n_repeats, middle_s = float(np.count_nonzero(band.has_data)), 0.0
     if truth.speed_m_s is not None and band.time_s is not None:
-        frequency_hz = np.array([band.centre_hz if truth.beam_squint else band.carrier_hz])
-        middle_s = band.time_s.mean(keepdims=True)
-        gain *= time_factor_with_slope(middle_s, frequency_hz, truth.speed_m_s)[0].ravel()
+        middle_s = band.time_s.mean() * (band.centre_hz / band.carrier_hz) ** truth.beam_squint
         n_repeats /= band.present_time_s.size
     if tx_vectors is not None:
         n_repeats /= len(band.present_tx_m)
-    sizes = for_each_slope(math.sqrt(n_repeats) * gain[:, None], atoms)
+    middle = Middle(-truth.origin_m(band), np.zeros(3), middle_s)
+    phase, *carried = carried_phase(band, middle, delay_ns, vectors, tx_vectors, truth.speed_m_s)
+    if curvature is not None:
+        carried.insert(-1, np.zeros(count))
+    gain = (math.sqrt(n_repeats) * truth.gain[row] * np.exp(1j * phase))[:, None]
+    sizes = for_each_slope(gain, atoms)
     own, inverse = gram.diagonal().real, loaded_inverse(gram[:count, :count])
+    gain_slopes, phase_covariance = gain_errors(gram, inverse, gain, sizes)
     return BandInformation(
         fisher=fisher(gram, inverse, sizes),
         alone=2 * np.abs(sizes[:, 0]) ** 2 * own[count:],
         inflation=np.abs(inverse.diagonal()) * own[:count],
+        gain_slopes=gain_slopes,
+        phase_covariance=phase_covariance,
+        carried=np.array(carried),
+        snr=np.abs(gain[:, 0]) ** 2 * own[:count],
     )
 
 

@@ -50,7 +50,8 @@ def diagnose(capture: Capture, grid: Grid = Grid(), estimate: Estimate | None = 
 def doubts(capture: Capture, grid: Grid, estimate: Estimate) -> list[str]:
     """The warnings about an estimate alone."""
     lacking = [p for p in capture.parameters if p not in parameters_of(estimate) and len(estimate)]
-    notes = [
+    notes = list(estimate.warnings)
+    notes += [
         f"this array sees {parameter.title}, but the method gave no {parameter.name}. It is taken "
         "as 0, so the other columns and any positions may be wrong: try method=robust"
         for parameter in lacking

@@ -1,0 +1,70 @@
+"""Whether a capture fits the model that ties rest on.
+
+`robust` fits an impairment as soon as that pays, so now and then it fits one that is not there.
+That costs it little, but would cost a tie all its gain. So what it finds counts only if the plain
+model shows the strain too: by needing more paths, or by what it leaves behind.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from admm_cms.estimators.coherent.free_fit import Problem
+from admm_cms.estimators.coherent.ties import untied
+from admm_cms.likelihood.gains import energy
+from admm_cms.model.arrays import Array
+from admm_cms.model.capture import Capture
+from admm_cms.model.estimate import Estimate
+from admm_cms.model.response import tone_factor
+
+HARMLESS = ("plane waves", "white noise", "band offsets", "paths left out")
+"""How the parts of `robust`'s model begin that a tie allows. Any other part stands in its way."""
+FALSE_ALARM = 1e-4
+
+
+def obstacles(checked: Estimate) -> list[str]:
+    """The parts of `robust`'s model that turn a gain's phase in ways that a tie does not know."""
+    return [part for part in str(checked.model).split("; ") if not part.startswith(HARMLESS)]
+
+
+def leaves_echoes(problem: Problem, position: Array) -> bool:
+    """Whether more than noise is left at the paths' own delays, over all antennas.
+
+    Antenna errors, a curved wavefront, squint, dense multipath and a moving clock all leave that.
+    """
+    from scipy.special import gammaincc  # Slow to import.
+
+    measurement = problem.measurement
+    atoms, gain = measurement.aperture.atoms(position), problem.fit(position[None]).gain[0]
+    residual = problem.y - atoms.synthesise(gain)
+    tones = measurement.aperture.tone_factor(position[-1], slopes=True)
+    noise, tone_counts = measurement.noise, [np.count_nonzero(b.pilots) for b in problem.bands]
+    n_rows = noise.samples * noise.n_snapshots / tone_counts
+    for paths in slice(1), slice(None):  # The strongest path's may be lost among the others'.
+        total = freedom = 0.0
+        for k, weight in enumerate(problem.weight):
+            basis = np.linalg.qr(tones[k, :, paths].reshape(-1, tones.shape[-1]).T).Q
+            total += weight * energy(residual[k] @ basis.conj())
+            freedom += n_rows[k] * min(basis.shape[1], tone_counts[k])
+        if gammaincc(freedom, total) < FALSE_ALARM:
+            return True
+    return False
+
+
+def clocks_differ(problem: Problem, position: Array) -> bool:
+    """Whether a timing offset for each band would fit clearly better than none."""
+    from scipy.special import gammaincc  # Slow to import.
+
+    problem = replace(problem, has_offsets=True)
+    fit = problem.fit(position[None]).at(0)
+    promise = abs(untied(problem, fit).step @ fit.ascent) / 2
+    return bool(gammaincc((len(problem.y) - 1) / 2, promise) < FALSE_ALARM)
+
+
+def on_one_clock(capture: Capture, offset_ns: Array) -> Capture:
+    """The capture without each band's timing offset. Their phases are then unknown."""
+    bands = [
+        replace(b, y=b.y * tone_factor(0, b.subcarrier_spacing_hz, b.n_subcarriers, -offset))
+        for b, offset in zip(capture.bands, offset_ns[:, None], strict=True)
+    ]
+    return replace(capture, bands=tuple(bands), phase_locked=False)
