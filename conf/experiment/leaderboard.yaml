@@ -1,5 +1,5 @@
 # @package _global_
-# Every method on seven fixed tracks, at a low and at a high power. See docs/leaderboard.md.
+# Every method on eight fixed tracks, at a low and at a high power. See docs/leaderboard.md.
 # Add your own with one key: +methods.mine=my_file.my_function
 output: results/leaderboard
 sweep:
@@ -60,3 +60,15 @@ sweep:
       methods.omp.threshold: 0.4
       # The others need a line. Your own method runs here if it declares that it gives elevation_deg.
       sweep.methods: [cms, cms_refined, robust, nomp, bartlett, sage, omp, own]
+    coherent:
+      system.carrier_hz: [7.0e+9, 8.0e+9, 10.5e+9]
+      system.subcarrier_spacing_hz: 1.8e+6
+      system.n_antennas: 32
+      scene: random
+      scene.n_targets: 3
+      scene.relative_power_db: -3
+      scene.phase_spread_deg: 2
+      tolerance.delay_ns: 0.1
+      methods.bartlett.threshold: 0.4
+      sweep.methods:
+        [cms, cms_refined, robust, nomp, bartlett, capon, music, esprit, sage, omp, anm, coherent, own]

@@ -86,7 +86,7 @@ class Marker:
         ratios = []
         for kind, (squares, count) in zip(self._kinds, self._in_bounds, strict=True):
             with np.errstate(divide="ignore", invalid="ignore"):
-                ratio = points[kind.shown.named("rmse")] / points[f"crb_{kind.shown.name}"]
+                ratio = points[kind.shown.named("rmse")] / points[f"own_bound_{kind.shown.name}"]
                 is_sure = chdtr(trials, trials * squares / count) < level
             is_below = is_sure & (ratio < BELOW) & (count >= COVERED * targets)
             ratios.append(np.where(is_below, ratio, 1))

@@ -93,6 +93,7 @@ class ErrorKind(NamedTuple):
         return {
             *(column for m in self.measures() for column in (m.name, m.low, m.high)),
             *(f"{start}_{name}" for start in ("crb", "all_bands_crb", "floor", "tolerance")),
+            *(f"{start}_{name}" for start in ("coherent_crb", "own_bound")),
             *(f"{stem}_rmse_ratio{end}" for end in ("", "_low", "_high")),
             *(f"{stem}_measured", self.shown.named("percentile"), f"{stem}_cdf", f"rmse_{stem}"),
         }

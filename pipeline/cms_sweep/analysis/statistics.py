@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from admm_cms.model.arrays import Array
+from admm_cms.model.parameters import DELAY
 from cms_sweep.analysis.intervals import (
     paired_difference,
     percentiles,
@@ -89,6 +90,7 @@ def statistics(tally: Tally, settings: Columns, metrics: Mapping[str, Measure]) 
         if kind.share:
             share = ratio(total["errors", variable], own["matched"])
             own[kind.share] = np.where(total["given", variable] > 0, share, np.nan)
+    own |= _coherent_bounds(total, tally.kinds, own)
     for name, measure in metrics.items():
         own |= means[name].columns(measure.stem)
     with np.errstate(divide="ignore"):
@@ -112,7 +114,7 @@ def _optional_last(columns: Columns, kinds: Sequence[ErrorKind]) -> Columns:
 
 
 def _references(total: _Totals, kinds: Sequence[ErrorKind], word: str) -> Columns:
-    """The root mean square of each parameter's `crb`, `all_bands_crb` or `floor`."""
+    """The root mean square of each parameter's bound or floor of this name."""
     columns = {}
     for kind in (kind for kind in kinds if kind.has_bound):
         variable = kind.variable
@@ -123,6 +125,15 @@ def _references(total: _Totals, kinds: Sequence[ErrorKind], word: str) -> Column
             mean = np.where(count > 0, ratio(total["crb_of_measured", variable], count), mean)
         columns[f"{word}_{kind.shown.name}"] = np.sqrt(mean)
     return columns
+
+
+def _coherent_bounds(total: _Totals, kinds: Sequence[ErrorKind], own: Columns) -> Columns:
+    """Those of the methods that declare them, and for every method the bound that is its own."""
+    columns = _references(total, kinds, "coherent_crb")
+    for name in [kind.shown.name for kind in kinds if kind.has_bound]:
+        coherent = columns[f"coherent_crb_{name}"]
+        columns[f"own_bound_{name}"] = np.where(np.isnan(coherent), own[f"crb_{name}"], coherent)
+    return columns | _references(total, [k for k in kinds if k.stored is DELAY], "ziv_zakai")
 
 
 def _recovery(total: _Totals, rmse: dict[ErrorKind, _Mean]) -> Columns:

@@ -12,7 +12,7 @@ from cms_sweep.analysis.measures import ErrorKind
 from cms_sweep.analysis.peak_hits import THRESHOLDS, parameters_in, roc_counts
 from cms_sweep.analysis.rescoring import Rescorer
 from cms_sweep.analysis.source import Block
-from cms_sweep.store.variables import DONE, FAILED, Cells
+from cms_sweep.store.variables import DONE, FAILED, ZIV_ZAKAI, Cells
 
 GROUPS = 1000
 """Trial t is added to group t mod this. The bootstrap draws whole groups."""
@@ -131,15 +131,18 @@ def _reference_sums(kind: ErrorKind, cells: Cells, marks: Cells) -> Cells:
         return np.where(covered, cells[variable].astype(float) ** 2, 0).sum(axis=-1)
 
     with np.errstate(divide="ignore", invalid="ignore"):
-        bound = cells[f"method_crb_{name}"]
+        coherent = cells[f"method_coherent_crb_{name}"]
+        bound = np.where(np.isnan(coherent), cells[f"method_crb_{name}"], coherent)
         in_bounds = np.where(np.isfinite(bound), marks[kind.variable] / bound, np.nan)
-    return {
+    of_delay = {"ziv_zakai": squares(ZIV_ZAKAI, has_value)} if ZIV_ZAKAI.endswith(name) else {}
+    return of_delay | {
         "in_bounds": np.nansum(in_bounds**2, axis=-1),
         "bounded": (~np.isnan(in_bounds)).sum(axis=-1),
         "given": (done & ~np.isnan(true)).sum(axis=-1),
         "finite": has_value.sum(axis=-1),
         "crb": squares(f"method_crb_{name}", has_value),
         "crb_of_measured": squares(f"method_crb_{name}", ~np.isnan(marks[kind.variable])),
+        "coherent_crb": squares(f"method_coherent_crb_{name}", has_value),
         "all_bands_crb": squares(f"crb_{name}", has_value),
         "floor": squares(f"floor_{name}", has_value),
     }

@@ -11,7 +11,7 @@ from cms_sweep.cli import USAGE
 from cms_sweep.console import cell_text, csv_text, say, stdout_to_stderr
 from cms_sweep.replaying import REPLAYED, replay
 
-_NOT_SHOWN = ("peak_", "method_crb_", "status", "code")
+_NOT_SHOWN = ("peak_", "method_", "status", "code")
 
 
 def main(arguments: list[str]) -> int:

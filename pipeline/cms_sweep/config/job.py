@@ -91,11 +91,12 @@ def pick(index: int, *values: Any) -> Any:
 
 
 def register_resolvers() -> None:
-    """Make `${steps:...}`, `${pick:...}`, `${min:...}` and `${times:...}` known to OmegaConf."""
+    """Make `${steps:...}`, `${pick:...}` and a little arithmetic known to OmegaConf."""
     resolvers: Tree = {
         "steps": steps,
         "pick": pick,
         "min": lambda *values: min(values),
+        "sum": lambda *values: sum(values),
         "times": lambda *values: math.prod(values),
     }
     for name, resolver in resolvers.items():

@@ -60,6 +60,11 @@ class Method(Part):
         """What it says that it needs and gives, if it says so."""
         return declaration_of(self.function())
 
+    @property
+    def is_coherent(self) -> bool:
+        """Whether it declares the coherent bound as its own."""
+        return self.declaration is not None and self.declaration.bound == "coherent"
+
     def check(self, capture: Capture, grid: Grid) -> None:
         """Refuse it, by name, if its bands of a capture or the grid do not meet its needs.
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from admm_cms import Capture, Channel, Estimate, score
+from admm_cms import Capture, Channel, Estimate, bounds, score
 from admm_cms.evaluation.bounds import path_bounds
 from admm_cms.evaluation.metrics import METRICS, Trial
 from admm_cms.evaluation.unscored import without_unscored
@@ -18,7 +18,7 @@ from cms_sweep.config.methods import Method, checked
 from cms_sweep.config.parts import Part, PartError
 from cms_sweep.config.setup import Setup
 from cms_sweep.store.provenance import label
-from cms_sweep.store.variables import DONE, metric_key, peaks_to_keep
+from cms_sweep.store.variables import DONE, ZIV_ZAKAI, metric_key, peaks_to_keep
 
 Values = dict[str, Any]
 """Variables of one cell."""
@@ -35,6 +35,7 @@ class SimulatedTrial:
         self.targets = setup.scene.targets(self.capture, self.truth)
         require(self.targets.delay_ns.size, "the scene has no path to find in this trial")
         self._seen = setup.as_seen(self.capture)
+        self._coherent: dict[tuple[float, ...] | None, Values] = {}
         self._bounds: dict[tuple[float, ...] | None, Values] = {}
 
     def describe(self) -> Values:
@@ -70,6 +71,8 @@ class SimulatedTrial:
         values = score(counted, self.targets, tolerance=tolerance, endfire_wraps=wraps).by_name()
         values |= _peaks(counted, peaks_to_keep(self.targets.delay_ns.size))
         values |= {f"method_crb_{n}": b for n, b in self._bounds_on(method.bands_ghz).items()}
+        if method.is_coherent:
+            values |= self._coherent_bounds_on(method.bands_ghz)
         trial = Trial(estimate, self.targets, self.truth, self.capture, tolerance, counted)
         for metric in METRICS:
             values |= metric.measure(trial)
@@ -91,11 +94,27 @@ class SimulatedTrial:
     def _bounds_on(self, bands_ghz: tuple[float, ...] | None) -> Values:
         """By parameter. There are none where an impairment has made the noise unknown."""
         if bands_ghz not in self._bounds:
-            capture, bounds = self.capture.select(bands_ghz), {}
+            capture, found = self.capture.select(bands_ghz), {}
             if all(band.noise_var for band in capture.bands):
-                bounds = path_bounds(capture, self.targets)
-            self._bounds[bands_ghz] = {n: np.where(b >= 1e38, np.inf, b) for n, b in bounds.items()}
+                found = path_bounds(capture, self.targets)
+            self._bounds[bands_ghz] = _storable(found)
         return self._bounds[bands_ghz]
+
+    def _coherent_bounds_on(self, bands_ghz: tuple[float, ...] | None) -> Values:
+        """The variables of a method that ties the bands' phases."""
+        if bands_ghz not in self._coherent:
+            found = {}
+            if names := self._bounds_on(bands_ghz):
+                named = bounds(self.capture.select(bands_ghz), self.targets, grid=self._setup.grid)
+                found = {f"method_coherent_crb_{name}": named[f"coherent_{name}"] for name in names}
+                found[ZIV_ZAKAI] = named[ZIV_ZAKAI.removeprefix("method_")]
+            self._coherent[bands_ghz] = _storable(found)
+        return self._coherent[bands_ghz]
+
+
+def _storable(bounds: Values) -> Values:
+    """Infinity for what single precision cannot hold."""
+    return {name: np.where(bound >= 1e38, np.inf, bound) for name, bound in bounds.items()}
 
 
 def _measure(metric: Part, estimate: Estimate, truth: Channel, capture: Capture) -> float:

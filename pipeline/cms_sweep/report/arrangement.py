@@ -50,6 +50,7 @@ class Arrangement:
         names: What things are called.
         x: The dimension along x, if the user chose one.
         one_panel: Make curves of all other dimensions.
+        all_panels: Make panels of them all.
 
     Attributes:
         x: The dimension along x.
@@ -58,7 +59,12 @@ class Arrangement:
     """
 
     def __init__(
-        self, summary: Summary, names: Names, x: str | None = None, one_panel: bool = False
+        self,
+        summary: Summary,
+        names: Names,
+        x: str | None = None,
+        one_panel: bool = False,
+        all_panels: bool = False,
     ) -> None:
         self._summary, self._names = summary, names
         self._sizes = {name: len(values) for name, values in summary.dims.items()}
@@ -66,7 +72,7 @@ class Arrangement:
         hint = suggest(self.x, summary.dims)
         require(self.x in summary.dims, f"x: there is no dimension {self.x}: {hint}")
         others = [name for name in summary.dims if name != self.x]
-        varying = [name for name in others if self._sizes[name] > 1]
+        varying = [name for name in others if self._sizes[name] > 1 and not all_panels]
         self._in_curves = varying if one_panel else self._with_few_values(varying)
         self._in_titles = [name for name in others if name not in self._in_curves]
         self.count = math.prod(self._sizes[name] for name in self._in_titles)
@@ -100,9 +106,9 @@ class Arrangement:
 
     def _longest(self) -> str:
         """The numeric dimension with the most values, if they make a curve. The level wins ties."""
-        dims = self._summary.dims
-        curves = [name for name in dims if _is_numeric(dims[name]) and self._sizes[name] > 2]
-        return max(curves or dims, key=lambda name: self._sizes[name])
+        return max(
+            curve_dimensions(self._summary) or self._sizes, key=lambda name: self._sizes[name]
+        )
 
     def _with_few_values(self, dims: list[str]) -> list[str]:
         n_methods = len(self._summary.methods)
@@ -142,6 +148,11 @@ class Arrangement:
         if _is_numeric(values):
             return Horizontal(np.array(values, float), axis_title(key), None)
         return Horizontal(np.arange(len(values)), "" if key == "case" else axis_title(key), texts)
+
+
+def curve_dimensions(summary: Summary) -> list[str]:
+    """Those with enough numeric values to make a curve."""
+    return [dim for dim, values in summary.dims.items() if _is_numeric(values) and len(values) > 2]
 
 
 def _is_numeric(values: Any) -> bool:

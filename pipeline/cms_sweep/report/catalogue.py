@@ -3,10 +3,14 @@
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from admm_cms.model.errors import require
+from admm_cms.model.parameters import DELAY
 from cms_sweep.analysis.measures import ErrorKind, error_kinds
 from cms_sweep.analysis.summary import Summary
 from cms_sweep.config.tree import suggest
+from cms_sweep.report.arrangement import curve_dimensions
 
 FEWEST_TRIALS = 5
 """With fewer at every point, a report draws only the basic figures."""
@@ -18,11 +22,13 @@ class Kind(NamedTuple):
     Attributes:
         parts: The panels side by side: measures, or what `PointDrawer` draws.
         source: The summary's `points` or `best` along x, or one `point` at a time.
+        x: Its own dimension along x, if it has one. Each other value then gets a panel.
     """
 
     parts: tuple[str, ...]
     caption: str
     source: Literal["points", "best", "point"] = "points"
+    x: str | None = None
 
 
 class Drawn(NamedTuple):
@@ -110,6 +116,20 @@ def _of_errors(summary: Summary) -> dict[str, Kind]:
     return figures
 
 
+def _of_coherence(summary: Summary) -> dict[str, Kind]:
+    """Where a method ties the bands: the delay's RMSE along each dimension that makes a curve."""
+    if np.isnan(summary.points[f"coherent_crb_{DELAY.name}"]).all():
+        return {}
+    caption = (
+        "Delay RMSE over all matched targets. Where the Ziv-Zakai bound leaves the coherent "
+        "Cramér-Rao bound, slips to other fringes take the gain of the gap away."
+    )
+    return {
+        f"rmse_{DELAY.stem}_by_{dim}": Kind((DELAY.named("rmse"),), caption, x=dim)
+        for dim in curve_dimensions(summary)
+    }
+
+
 def _is_matched_on(kind: ErrorKind) -> bool:
     return kind.stored.tolerance is not None
 
@@ -119,7 +139,7 @@ def figure_kind(summary: Summary, name: str) -> Kind:
     kinds = {
         column: Kind((column,), f"{measure.title}.") for column, measure in summary.measures.items()
     }
-    kinds |= _BASIC | _of_errors(summary) | _FURTHER | _ON_REQUEST
+    kinds |= _BASIC | _of_errors(summary) | _of_coherence(summary) | _FURTHER | _ON_REQUEST
     for measure in summary.own_measures:
         kinds[f"metric_{measure.name}"] = Kind((measure.name,), f"The mean of {measure.title}.")
     require(name in kinds, f"there is no figure {name}: {suggest(str(name), kinds)}")
@@ -130,6 +150,7 @@ def usual_figures(summary: Summary) -> list[str]:
     """The names of the figures that a report draws unless it is told otherwise."""
     apart = [kind for kind in summary.parameter_errors if not _is_matched_on(kind)]
     names = [*_BASIC, "rmse", *(f"rmse_{kind.shown.stem}" for kind in apart)]
+    names += _of_coherence(summary)
     if summary.points["trials"].max() >= FEWEST_TRIALS:
         names += [name for name in _USUAL if name != "time" or len(summary.methods) > 1]
     return names + [f"metric_{measure.name}" for measure in summary.own_measures]

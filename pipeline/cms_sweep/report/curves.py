@@ -25,6 +25,10 @@ MAX_BANDS = 6
 """With more curves than this, their intervals would hide them."""
 _THIN = "is thin"
 """Among the columns of a curve. No metric can have this name."""
+_COHERENT_BOUNDS = (
+    ("coherent_crb", "Cramér-Rao bound, coherent", "#0072b2"),
+    ("ziv_zakai", "Ziv-Zakai bound, coherent", "#d55e00"),
+)
 _FAINT_TEXTS = {"matched": "Faint: over 10% unmatched", "found": "Faint: over 10% not found"}
 
 
@@ -69,6 +73,7 @@ class CurveDrawer:
                 self._curve(axes, panel, measure, curve, look, slot)
             if measure.bound:
                 self._bounds(axes, panel, measure, values, variant)
+                self._coherent_bounds(axes, panel, measure, values, variant)
                 self._floor(axes, panel, measure, values)
 
         if not np.isfinite(axes.dataLim.intervaly).all():
@@ -165,6 +170,10 @@ class CurveDrawer:
     ) -> None:
         """One line for the methods that use all bands, and one for each other bound."""
         shared, own = values[f"all_bands_crb_{measure.bound}"], values[f"crb_{measure.bound}"]
+        free = (
+            ", free gains"
+            * (~np.isnan(self._columns[f"coherent_crb_{measure.bound}"])).any().item()
+        )
         is_shared = np.isclose(own, shared, rtol=1e-3)
         apart = (~np.isnan(own) & ~is_shared).any(axis=1)
         dashes: Look = {"linestyle": DASHES[variant % len(DASHES)]}
@@ -173,17 +182,40 @@ class CurveDrawer:
             trials = np.where(apart[:, None], -1, values["trials"])
             y = shared[trials.argmax(axis=0), np.arange(shared.shape[1])]
             text = "Cramér-Rao bound" + (", all bands" if (apart | unknown).any() else "")
-            self._reference(axes, panel, _drawable(y, measure), text, dashes)
+            self._reference(axes, panel, _drawable(y, measure), text + free, dashes)
 
-        rows = np.flatnonzero(apart).tolist()
-        while rows:
-            first = rows[0]
-            alike = [row for row in rows if np.allclose(own[row], own[first], 1e-3, 0, True)]
-            rows = [row for row in rows if row not in alike]
-            whose = ", ".join(self._names.method(self._summary.methods[row]) for row in alike)
+        for first, whose in self._alike(own, apart):
             look = dashes | {key: self._looks[first][key] for key in ("color", "marker")}
             look |= {"markersize": 0.6 * mpl.rcParams["lines.markersize"], "markevery": 0.2}
-            self._reference(axes, panel, _drawable(own[first], measure), f"Bound of {whose}", look)
+            text = f"Bound of {whose}{free}"
+            self._reference(axes, panel, _drawable(own[first], measure), text, look)
+
+    def _coherent_bounds(
+        self, axes: Axes, panel: Panel, measure: Measure, values: Columns, variant: int
+    ) -> None:
+        """The bounds of the methods that tie the bands' phases."""
+        for start, title, colour in _COHERENT_BOUNDS:
+            if (own := values.get(f"{start}_{measure.bound}")) is None:
+                continue
+            groups = self._alike(own, (~np.isnan(own)).any(axis=1))
+            for first, whose in groups:
+                look: Look = {"linestyle": DASHES[variant % len(DASHES)], "color": colour}
+                if len(groups) > 1:
+                    look |= {"marker": self._looks[first]["marker"], "markevery": 0.2}
+                text = title + f" of {whose}" * (len(groups) > 1)
+                self._reference(axes, panel, _drawable(own[first], measure), text, look)
+
+    def _alike(self, bounds: Array, is_chosen: Array) -> list[tuple[int, str]]:
+        """Of the chosen methods that share a bound: the first one's row, and all their names."""
+        rows, groups = np.flatnonzero(is_chosen).tolist(), []
+        while rows:
+            alike = [
+                row for row in rows if np.allclose(bounds[row], bounds[rows[0]], 1e-3, 0, True)
+            ]
+            rows = [row for row in rows if row not in alike]
+            names = [self._names.method(self._summary.methods[row]) for row in alike]
+            groups.append((alike[0], ", ".join(names)))
+        return groups
 
     def _floor(self, axes: Axes, panel: Panel, measure: Measure, values: Columns) -> None:
         on_grid = np.array([self._summary.manifest.uses_grid(m) for m in self._summary.methods])

@@ -97,7 +97,8 @@ def draw_figures(
     drawn = []
     with styled(style):
         for name, kind in kinds.items():
-            composition = Composition(summary, names, arrangement, kind)
+            own = Arrangement(summary, names, kind.x, all_panels=True) if kind.x else arrangement
+            composition = Composition(summary, names, own, kind)
             if composition.steps:
                 figure = canvas.new_figure()
                 composition.fill(figure)

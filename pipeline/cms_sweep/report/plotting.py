@@ -57,7 +57,9 @@ def plot(
     summary = summary_of(ds, Criteria.of(threshold, tolerance), methods)
     names, kind = Names(summary, labels or {}), figure_kind(summary, name)
     panels = [] if ax is None else list(np.ravel(np.array(ax, object)))
-    arrangement = Arrangement(summary, names, x, one_panel=len(panels) == 1)
+    arrangement = Arrangement(
+        summary, names, kind.x or x, len(panels) == 1, bool(kind.x) and len(panels) != 1
+    )
     if len(panels) == 1:
         kind = kind._replace(parts=kind.parts[:1])
         most = MAX_CURVES if len(summary.methods) == 1 else len(DASHES)

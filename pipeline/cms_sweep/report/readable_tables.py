@@ -40,7 +40,7 @@ _ERROR_HEADINGS = {
     "found_{}_rmse_{}": "RMSE of found",
     "{}_median_{}": "Median",
     "{}_p90_{}": "90th percentile",
-    "crb_{}_{}": "Own bound",
+    "own_bound_{}_{}": "Own bound",
 }
 
 
@@ -157,7 +157,7 @@ class ReadableTables:
         started[:, level] = self.started[:, level]
 
         def cells(row: int, point: Point) -> list[Cell]:
-            pairs = [(kind.named("rmse"), f"crb_{kind.name}") for kind in kinds]
+            pairs = [(kind.named("rmse"), f"own_bound_{kind.name}") for kind in kinds]
             texts = [[number_text(points[name][(row, *point)]) for name in pair] for pair in pairs]
             return [Cell(" / ".join(pair), 0) for pair in texts]
 
@@ -204,7 +204,7 @@ class ReadableTables:
         if fixed:
             title += f". {self._names.place((0,) * len(self._summary.dims), fixed)}"
         header = list(columns.values())
-        has_bound = any(name.startswith("crb_") for name in columns)
+        has_bound = any(name.startswith("own_bound_") for name in columns)
         marks = [BELOW_BOUND, THIN] if has_bound else [THIN]
         return self._table(title, self._dims, header, self.started & shown, cells, note, marks)
 

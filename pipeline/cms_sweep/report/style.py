@@ -24,7 +24,7 @@ DASHES = ["-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (7, 2))]
 _MARKERS = "os^DvP*X<>hpd"
 _BUILT_IN = (
     *("cms", "cms_7ghz", "cms_10ghz", "bartlett", "nomp", "cms_refined", "robust"),
-    *("capon", "music", "esprit", "sage", "omp", "anm"),
+    *("capon", "music", "esprit", "sage", "omp", "anm", "coherent"),
 )
 # The first seven are Okabe and Ito's, and the others Paul Tol's: both suit colour blindness.
 _COLOURS = [

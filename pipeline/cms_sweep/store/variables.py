@@ -8,7 +8,7 @@ import numpy as np
 
 from admm_cms.evaluation.metrics import METRICS
 from admm_cms.model.arrays import Array
-from admm_cms.model.parameters import OPTIONAL, PARAMETERS, Parameter
+from admm_cms.model.parameters import DELAY, OPTIONAL, PARAMETERS, Parameter
 from cms_sweep.store import released
 
 NOT_RUN, DONE, FAILED = 0, 1, 2
@@ -39,6 +39,8 @@ class Variable(NamedTuple):
 
 
 SCORED_THRESHOLD, SCORED_TARGETS = "scored_threshold", "scored_targets"
+ZIV_ZAKAI = f"method_ziv_zakai_{DELAY.name}"
+"""This and each `method_coherent_crb_*` are NaN unless a method declares the coherent bound."""
 
 
 def scored_tolerance(parameter: Parameter) -> str:
@@ -58,6 +60,7 @@ def _variables_of(parameter: Parameter) -> dict[str, Variable]:
         f"peak_{name}": Variable("f8", units, f"{title} of the peak", "peak"),
         parameter.named("error"): Variable("f8", units, f"{title} estimate minus truth", "target"),
         f"method_crb_{name}": Variable("f4", units, f"{bound}, on the used bands", "target"),
+        f"method_coherent_crb_{name}": Variable("f4", units, f"coherent {bound}", "target"),
         f"peak_{parameter.std}": Variable("f8", units, f"reported {title} deviation", "peak"),
         scored_tolerance(parameter): Variable("f8", units, f"{title} tolerance of the score"),
     }
@@ -80,6 +83,7 @@ _OF_A_TRIAL = {
 }
 _OF_LATER_FORMATS = {
     "code": Variable("T", "1", "the estimator that computed the cell, and the version of its code"),
+    ZIV_ZAKAI: Variable("f4", "ns", "root Ziv-Zakai bound on a coherent delay", "target"),
     "capped": Variable("f4", "1", "the estimator stopped at its cap on paths"),
     "transmit_power_dbm": Variable("f8", "dBm", "transmit power per subcarrier", None, False),
     SCORED_THRESHOLD: Variable("f8", "1", "peak threshold of the score"),

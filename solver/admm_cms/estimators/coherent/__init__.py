@@ -86,7 +86,7 @@ def coherent(
     problem, position = Problem.at(capture, grid, free)
     offset_ns = np.asarray(checked.timing_offset_ns)
     has_offsets = offset_ns.ndim == 1 and offset_ns.any()
-    if has_offsets and (len(free) > len(checked) or clocks_differ(problem, position)):
+    if has_offsets and clocks_differ(problem, position, len(checked)):
         capture = on_one_clock(capture, offset_ns)
         free = replace(free_gains(capture, grid=grid, nomp=nomp), timing_offset_ns=offset_ns)
         if not len(free):

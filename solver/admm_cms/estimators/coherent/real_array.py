@@ -51,12 +51,15 @@ def leaves_echoes(problem: Problem, position: Array) -> bool:
     return False
 
 
-def clocks_differ(problem: Problem, position: Array) -> bool:
-    """Whether a timing offset for each band would fit clearly better than none."""
+def clocks_differ(problem: Problem, position: Array, n_with_offsets: int) -> bool:
+    """Whether a timing offset per band fits clearly better, or saves paths that split by band."""
     from scipy.special import gammaincc  # Slow to import.
 
     problem = replace(problem, has_offsets=True)
     fit = problem.fit(position[None]).at(0)
+    # Offsets can also pass for the second of two close paths, which all bands see.
+    if position.shape[1] > n_with_offsets and not (problem.is_locked and fit.snr.all()):
+        return True
     promise = abs(untied(problem, fit).step @ fit.ascent) / 2
     return bool(gammaincc((len(problem.y) - 1) / 2, promise) < FALSE_ALARM)
 

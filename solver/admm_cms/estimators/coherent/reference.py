@@ -10,7 +10,7 @@ from admm_cms.model.band import Band
 from admm_cms.model.capture import Capture
 from admm_cms.model.directions import View
 
-OTHER_CHANCE = 1e-3
+OTHER_CHANCE = 1e-5
 """The prior probability that a capture refers to its middle, and not to its stated origin."""
 SAME_WAVELENGTHS = 1e-3
 

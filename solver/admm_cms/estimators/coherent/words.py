@@ -3,6 +3,7 @@
 import numpy as np
 
 from admm_cms.estimators.coherent.prior import UNIFORM_DEG
+from admm_cms.estimators.coherent.reference import references
 from admm_cms.estimators.coherent.ties import Belief
 from admm_cms.model.arrays import Array
 from admm_cms.model.capture import Capture
@@ -13,16 +14,18 @@ LIKELY_SLIP = 0.02
 
 def describe(capture: Capture, belief: Belief, offset_ns: Array | None) -> str:
     """The model that was fitted."""
-    n_tied = np.count_nonzero(belief.tied > 0.5)
-    if capture.phase_locked:
-        return f"locked bands; {n_tied} of {belief.tied.size} paths more likely coherent than not"
-    words = ["an unknown phase per band, so only differences between delays are sharpened"]
+    n_tied, words = np.count_nonzero(belief.tied > 0.5), ["locked bands"]
+    if not capture.phase_locked:
+        words = ["an unknown phase per band, so only differences between delays are sharpened"]
+        n_tied += n_tied > 0  # The path that the others are tied to.
     if offset_ns is not None:
         words.append(f"band offsets of {', '.join(f'{offset:.3g}' for offset in offset_ns)} ns")
-    n_tied += n_tied > 0  # The path that the others are tied to.
-    return "; ".join(
-        [*words, f"{n_tied} of {belief.tied.size} paths more likely coherent than not"]
-    )
+    if len(references(capture)) > 1:
+        is_placed = capture.bands[0].antenna_position_m is not None
+        point = "origin of the positions" if is_placed else "first antenna"
+        words.append(f"phases taken at the {point}{', in the first snapshot' * capture.is_timed}")
+    words.append(f"{n_tied} of {belief.tied.size} paths more likely coherent than not")
+    return "; ".join(words)
 
 
 def doubts(
