@@ -23,6 +23,7 @@ def driven_settings(source: Source) -> dict[str, dict[Point, Setting]]:
     """For each neutral axis, the setting that it moves at each point, without the point's level.
 
     Where it moves several, this is the first that has another value at each of its steps.
+    An axis in GHz is not neutral: it says more than the carriers in Hz that it moves.
     """
     manifest, layout = source.manifest, source.manifest.layout
 
@@ -32,7 +33,7 @@ def driven_settings(source: Source) -> dict[str, dict[Point, Setting]]:
 
     driven: dict[str, dict[Point, Setting]] = {}
     for number, (name, key) in enumerate(zip(list(layout.dims)[1:], layout.axes, strict=False), 1):
-        if not key.startswith("vars."):
+        if not key.startswith("vars.") or key.endswith("_ghz"):
             continue
         driven[name] = {}
         for rest in itertools.product(*(range(len(v)) for v in list(source.dims.values())[1:])):
