@@ -98,7 +98,23 @@ def impaired_cases():
     }
 
 
+@cache
+def locked_cases():
+    """Further captures for `coherent`, which say that their bands share one phase."""
+    three = {"carrier_hz": (7e9, 8e9, 10.5e9), "subcarrier_spacing_hz": 1.8e6, "snr_db": 10}
+    pair = a.PairScene(separation_ns=1.5, phase_spread_deg=0)
+    trials = {"two": _trial(snr_db=10), "three": _trial(**three), "pair": _trial(pair, **three)}
+    return {
+        f"locked_{name}": (replace(capture, phase_locked=True), truth, bound)
+        for name, (capture, truth, bound) in zip(
+            trials, map(_changed, trials.values()), strict=True
+        )
+    }
+
+
 def cases_of(name):
+    if name == "coherent":
+        return cases() | locked_cases()
     return cases() | (impaired_cases() if name == "robust" else {})
 
 

@@ -17,7 +17,7 @@ REVISIONS = {
     "admm_cms.esprit": "r1-70c77478",
     "admm_cms.sage": "r1-0fca2f38",
     "admm_cms.omp": "r1-faf49950",
-    "admm_cms.coherent": "r1-a72467c4",
+    "admm_cms.coherent": "r1-d2959dc9",
     "admm_cms.anm": "r1-93f46dab",
 }
 """`python tests/release/record_methods.py NAME` pins a new revision, and prints its line."""

@@ -17,6 +17,7 @@ from admm_cms import (
     capon,
     cms,
     cms_refined,
+    coherent,
     esprit,
     music,
     nomp,
@@ -27,7 +28,7 @@ from admm_cms import (
     simulate,
 )
 
-ALL = [cms, bartlett, nomp, cms_refined, robust, capon, music, esprit, sage, omp, anm]
+ALL = [cms, bartlett, nomp, cms_refined, robust, capon, music, esprit, sage, omp, anm, coherent]
 pytestmark = pytest.mark.parametrize("estimator", ALL)
 
 BANDS = [(12, 24, 7e9, 3e6, 0.5), (16, 20, 10e9, 4.1e6, 0.45)]
