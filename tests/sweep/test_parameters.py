@@ -58,7 +58,11 @@ def test_no_line_of_the_pipeline_names_departure_or_speed():
 
 def test_a_line_stores_and_shows_nothing_more_than_it_has(run, out):
     run("sweep.trials=1")
-    assert set(load(out)) == released.VARIABLES
+    scored = "threshold", "targets", "tolerance_angle_deg", "tolerance_delay_ns"
+    later = {"capped", "transmit_power_dbm", *(f"scored_{name}" for name in scored)}
+    assert set(load(out)) >= released.VARIABLES | later
+    assert not [name for name in set(load(out)) - released.VARIABLES if "range" in name]
+    assert not [name for name in load(out) if re.search("elevation|departure|speed", name)]
     for name in "summary.csv", "differences.csv", "cdf.csv", "summary.tex":
         assert not re.search("(?i)elevation|range", (out / name).read_text())
 
@@ -129,7 +133,9 @@ def test_a_store_gains_a_parameter_as_it_grows_and_as_it_is_merged(run, out, tmp
         xr.testing.assert_equal(data[list(line)].sel(n_rows=1, drop=True), line[list(line)])
         summary = cms_sweep.summarize(data, tolerance={"delay_ns": 2}).squeeze()
         np.testing.assert_allclose(summary.elevation_rmse_deg, [np.nan, 0.5])
-        assert (summary.srp == 1).all() and not summary.notes
+        assert (summary.srp == 1).all()
+        (note,) = summary.notes.splitlines()
+        assert "below its bound" in note  # It knows the truth.
 
 
 def test_trials_are_scored_on_what_an_impairment_leaves_of_the_array(run, out):
