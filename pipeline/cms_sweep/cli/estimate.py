@@ -28,6 +28,7 @@ _MISTAKEN_KEYS = {
     "capture.axes": "axes",
     "capture.snapshots": "snapshots",
     "capture.known_path_count": "capture.n_paths",
+    "coherent.phase_spread_deg": "+methods.coherent.phase_spread_deg",
     "robust.max_paths": "+methods.robust.max_paths",
     "robust.false_alarm": "+methods.robust.false_alarm",
 }

@@ -125,7 +125,7 @@ def _descended(
     space, unit = measurement.space, measurement.spread[:, None]
     longest = np.append(1 / measurement.spread[:-1], fringe_ns / 2)[:, None]
     for survivors in SURVIVORS:
-        batches = in_batches(len(positions), problem.y[..., 0].size, 2**18)
+        batches = in_batches(len(positions), problem.y[..., 0].size + problem.y.shape[-1], 2**17)
         parts = [_stepped(problem, problem.fit(positions[b]), ties, spread) for b in batches]
         tied = _Tied(*map(np.concatenate, zip(*parts, strict=True)))
         best = np.argsort(-tied.evidence)[: 3 * survivors]
