@@ -58,6 +58,11 @@ tolerance:
   speed_m_s: 0.5  # Where the snapshots are timed.
   range_m: null  # Paths are not matched on a parameter whose tolerance is null.
 
+user:  # What positioning may know. With any of these set, each trial locates the user.
+  clock_known: null
+  height_m: null  # Above the array, or `known` for each trial's own.
+  heading_deg: null  # The same.
+
 impairments: {}
 metrics: {}
 vars: {}  # Your own values, for ${vars.NAME}.

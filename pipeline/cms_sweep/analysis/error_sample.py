@@ -1,4 +1,4 @@
-"""The sizes of one point's errors, for their percentiles, in bounded memory."""
+"""One point's errors or metrics, for their percentiles, in bounded memory."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ class ErrorSample:
 
     def add(self, positions: Array, errors: Array) -> None:
         """Add kinds x methods x trials x targets, which is NaN where a target is unmatched."""
-        self._blocks.append(self._thinned(positions * _GOLDEN % 1, np.abs(errors)))
+        self._blocks.append(self._thinned(positions * _GOLDEN % 1, errors))
         while sum(kept.size for _, kept in self._blocks) > max(MOST_VALUES, errors.size):
             self.share /= 2
             self._blocks = [self._thinned(*block) for block in self._blocks]
@@ -36,5 +36,11 @@ class ErrorSample:
             known = np.sort(errors[index][~np.isnan(errors[index])])
             if known.size:
                 places = PERCENTS / 100 * (known.size - 1)
-                result[index] = np.interp(places, np.arange(known.size), known)
+                finite = np.where(np.isfinite(known), known, 0)
+                result[index] = np.interp(places, np.arange(known.size), finite)
+                for nearest in (
+                    known[np.floor(places).astype(int)],
+                    known[np.ceil(places).astype(int)],
+                ):
+                    result[index] = np.where(np.isinf(nearest), nearest, result[index])
         return result

@@ -1,10 +1,12 @@
 """What the columns of a summary mean, in the words of its tables and figures."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Literal, NamedTuple
 
-from admm_cms.evaluation.metrics import METRICS
+from admm_cms.evaluation.metrics import metrics_for
 from admm_cms.model.parameters import PARAMETERS, Parameter
+from cms_sweep.analysis.metric_errors import MetricError
 from cms_sweep.store.layout import GIVING_WAY, Layout
 from cms_sweep.store.variables import metric_key, units_of
 
@@ -18,15 +20,17 @@ class Measure(NamedTuple):
         covers: Which targets it is taken over, if not all.
         bound: The end of the names of its bound and floor columns.
         share: The column that says what share of those targets have a value, if not all need to.
+        own_bound: The column of each method's bound, for a measure that has no other.
     """
 
     stem: str
     unit: str
     title: str
     scale: Literal["probability", "linear", "log"]
-    covers: Literal["matched", "found"] | None = None
+    covers: Literal["matched", "found", "answered"] | None = None
     bound: str | None = None
     share: str | None = None
+    own_bound: str | None = None
 
     @property
     def name(self) -> str:
@@ -129,9 +133,7 @@ _TAKEN = {
 
 def error_kinds(layout: Layout) -> list[ErrorKind]:
     """Those of every sweep, then those of this one's optional parameters."""
-    own = _own_measures(layout).values()
-    taken = {*layout.dims, *(column for m in own for column in (m.name, m.low, m.high))}
-    kinds = list(_IN_EVERY_SWEEP)
+    taken, kinds = _users_names(layout), list(_IN_EVERY_SWEEP)
     for parameter in layout.parameters:
         if not parameter.is_required:
             kind = ErrorKind(parameter, parameter)
@@ -145,11 +147,51 @@ def averaged(layout: Layout) -> dict[str, Measure]:
     """For each metric in the cells, the library's or a user's, the measure of its mean."""
     known = {measure.name: measure for measure in BUILT_IN}
     measures = {}
-    for metric in METRICS:
+    for metric in metrics_for(layout.asked):
         for name, quantity in metric.quantities.items():
             title = _with_unit(quantity.long_name, quantity.units)
-            measures[name] = known.get(name, Measure(layout.names[name], "", title, "linear"))
+            if quantity.averaged:
+                measures[name] = known.get(name, Measure(layout.names[name], "", title, "linear"))
+    measures |= {error.variable: _measures_of_error(error)[0] for error in metric_errors(layout)}
     return measures | _own_measures(layout)
+
+
+def metric_errors(layout: Layout) -> list[MetricError]:
+    """The built-in metrics that are errors with a bound. Their columns give way to a user's."""
+    taken, errors = _users_names(layout), []
+    for metric in metrics_for(layout.asked):
+        for name, quantity in metric.quantities.items():
+            if quantity.bound:
+                stem, _, unit = name.partition("_error_")
+                error = MetricError(name, quantity.bound, stem, unit, quantity.long_name)
+                while error.names() & taken:
+                    error = error._replace(stem=GIVING_WAY + error.stem)
+                errors.append(error)
+    return errors
+
+
+def _measures_of_error(error: MetricError) -> list[Measure]:
+    """Its mean first."""
+    stem, unit, words = error.stem, f"_{error.unit}", f"({error.unit})"
+    first = error.title.capitalize()
+    of_answers = partial(Measure, scale="log", covers="answered", share=error.share)
+    of_all = partial(Measure, unit=unit, scale="log", share=error.share)
+    return [
+        of_answers(error.named("error"), "", f"{first}, mean {words}"),
+        of_answers(f"{stem}_rmse", unit, f"{first}, RMS {words}", own_bound=error.named("bound")),
+        of_all(
+            f"{stem}_median",
+            title=f"{first}, median {words}",
+            own_bound=error.named("median_bound"),
+        ),
+        of_all(f"{stem}_p90", title=f"{first}, 90th percentile {words}"),
+        Measure(error.share, "", "Share of trials with an answer", "probability"),
+    ]
+
+
+def _users_names(layout: Layout) -> set[str]:
+    own = _own_measures(layout).values()
+    return {*layout.dims, *(column for m in own for column in (m.name, m.low, m.high))}
 
 
 def _own_measures(layout: Layout) -> dict[str, Measure]:
@@ -166,6 +208,7 @@ def _own_measures(layout: Layout) -> dict[str, Measure]:
 def measures_of(layout: Layout) -> dict[str, Measure]:
     """All measures of a sweep, by the name of their column."""
     of_errors = [measure for kind in error_kinds(layout) for measure in kind.measures()]
+    of_errors += [m for error in metric_errors(layout) for m in _measures_of_error(error)]
     return {m.name: m for m in (*BUILT_IN, *of_errors, *averaged(layout).values())}
 
 

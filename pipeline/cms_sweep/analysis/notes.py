@@ -4,7 +4,8 @@ import numpy as np
 
 from admm_cms.model.arrays import Array
 from cms_sweep.analysis.caveats import Caveat
-from cms_sweep.analysis.measures import ErrorKind, error_kinds
+from cms_sweep.analysis.measures import ErrorKind, error_kinds, metric_errors
+from cms_sweep.analysis.metric_errors import MetricError
 from cms_sweep.analysis.source import Source
 from cms_sweep.analysis.statistics import Columns
 from cms_sweep.store.layout import Layout
@@ -21,6 +22,8 @@ def notes_on(source: Source, points: Columns, flags: Columns, thinned: bool) -> 
     for kind in error_kinds(layout):
         if kind.share:
             notes += _on_unmeasured(kind, source.methods, points[kind.share], points["matched"])
+    for error in metric_errors(layout):
+        notes += _on_unanswered(error, source.methods, points[error.share], points["trials"])
     notes += notes_on_files(source.manifest, source.methods)
     return notes + _unfinished(source, points) + _on_names(layout)
 
@@ -45,6 +48,22 @@ def _on_unmeasured(
     if without and (shares > 0).any():
         notes.append(f"no {title} was measured by {', '.join(without)}")
     return notes
+
+
+def _on_unanswered(
+    error: MetricError, methods: tuple[str, ...], shares: Array, trials: Array
+) -> list[str]:
+    """How many trials the mean and the RMS of an error leave out."""
+    counts = [
+        f"{name} in {missed:,.0f} of {count[~np.isnan(share)].sum():,.0f}"
+        for name, share, count in zip(methods, shares, trials, strict=True)
+        if (missed := np.nansum(np.rint((1 - share) * count)))
+    ]
+    note = (
+        f"the {error.title} is infinite in the trials without an answer: {', '.join(counts)}. Its "
+        f"mean and RMS leave them out, and its percentiles count them. See the column {error.share}"
+    )
+    return [note] if counts else []
 
 
 def on_coarse_grid(source: Source, off_grid: Array, trials: Array) -> list[str]:
@@ -126,8 +145,8 @@ def _on_scoring(methods: tuple[str, ...], flags: Columns, thinned: bool) -> list
             )
     if flags["recut"].any():
         notes.append(
-            "NMSE and your own metrics need the capture, so they are left out where the new "
-            "threshold changes a trial's paths"
+            "NMSE, the user's position and your own metrics need the capture, so they are left out "
+            "where the new threshold changes a trial's paths"
         )
     if thinned:
         notes.append("with this many trials, percentiles and CDFs rest on an even sample of them")

@@ -15,6 +15,7 @@ from cms_sweep.analysis.intervals import (
     wilson,
 )
 from cms_sweep.analysis.measures import ErrorKind, Measure
+from cms_sweep.analysis.metric_errors import MetricError, percentile_column
 from cms_sweep.analysis.tally import Tally
 
 Columns = dict[str, Array]
@@ -93,11 +94,34 @@ def statistics(tally: Tally, settings: Columns, metrics: Mapping[str, Measure]) 
     own |= _coherent_bounds(total, tally.kinds, own)
     for name, measure in metrics.items():
         own |= means[name].columns(measure.stem)
+        known = total.unless(("unknown", name))[:, None]
+        curves[percentile_column(measure.name)] = tally.ranked[name].percentiles()[0] * known
     with np.errstate(divide="ignore"):
         for end in "", "_low", "_high":
             own[f"nmse{end}_db"] = 10 * np.log10(own[f"nmse{end}"])
     own["rank"] = ranks(own, pairs, np.zeros(len(own["trials"]), bool))
-    return Statistics(*(_optional_last(c, tally.kinds) for c in (own, pairs, curves)))
+    result = Statistics(*(_optional_last(c, tally.kinds) for c in (own, pairs, curves)))
+    for error in tally.errors:
+        _add_metric_error(result, error, metrics[error.variable], tally, total)
+    return result
+
+
+def _add_metric_error(
+    result: Statistics, error: MetricError, mean: Measure, tally: Tally, total: _Totals
+) -> None:
+    """The RMSE is over the trials with an answer. Percentiles are over all."""
+    name, bound, own = error.variable, error.bound, result.own
+    rmse = total.mean(("squares", name), ("count", name), ("unknown", name)).root()
+    own |= rmse.columns(f"{error.stem}_rmse", f"_{error.unit}")
+    errors = result.curves[percentile_column(mean.name)]
+    bounds = tally.ranked[bound].percentiles()[0]
+    errors[total["given", name] == 0], bounds[total["given", bound] == 0] = np.nan, np.nan
+    result.curves[percentile_column(error.named("bound"))] = bounds
+    own[error.named("median")], own[error.named("p90")] = errors[:, 50], errors[:, 90]
+    own[error.share] = total.mean(("count", name), ("given", name), ("unknown", name)).value
+    finite = np.sqrt(ratio(total["squares", bound], total["count", bound]))
+    own[error.named("bound")] = np.where(total["count", bound] > 0, finite, bounds[:, 50])
+    own[error.named("median_bound")] = bounds[:, 50]
 
 
 def ranks(own: Columns, pairs: Columns, left_out: Array) -> Array:

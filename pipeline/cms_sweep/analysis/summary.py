@@ -15,7 +15,15 @@ from cms_sweep.analysis.crossings import at_best_threshold, crossings
 from cms_sweep.analysis.failures import Failure, Failures
 from cms_sweep.analysis.intervals import ratio
 from cms_sweep.analysis.marking import Marker
-from cms_sweep.analysis.measures import ErrorKind, Measure, averaged, error_kinds, measures_of
+from cms_sweep.analysis.measures import (
+    ErrorKind,
+    Measure,
+    averaged,
+    error_kinds,
+    measures_of,
+    metric_errors,
+)
+from cms_sweep.analysis.metric_errors import MetricError
 from cms_sweep.analysis.notes import FLAGS, notes_on, on_changing_scores, on_coarse_grid
 from cms_sweep.analysis.rescoring import Criteria
 from cms_sweep.analysis.scored import Scored
@@ -85,6 +93,11 @@ class Summary:
         return [kind for kind in kinds if not kind.share or (self.points[kind.share] > 0).any()]
 
     @cached_property
+    def metric_errors(self) -> list[MetricError]:
+        """The built-in metrics that are errors with a bound."""
+        return metric_errors(self.manifest.layout)
+
+    @cached_property
     def own_measures(self) -> list[Measure]:
         """Those of the user's metrics."""
         layout = self.manifest.layout
@@ -137,7 +150,7 @@ def summarise(source: Source, criteria: Criteria) -> Summary:
 
     for point, blocks in itertools.groupby(source.blocks(), lambda block: block.point):
         tally, here = (
-            Tally(count, source.n_trials, blank.kinds, blank.metrics),
+            Tally(count, source.n_trials, blank.kinds, blank.metrics, blank.errors),
             all_methods_at(point),
         )
         scored = Scored(source, point, criteria)
@@ -191,7 +204,9 @@ def _without_trials(source: Source, criteria: Criteria) -> tuple[Tally, Statisti
     """A point without trials has the statistics of one blank block."""
     layout, origin = source.manifest.layout, (0,) * len(source.dims)
     block = Block(origin, np.arange(1), np.arange(1), layout.blank(len(source.methods), 1))
-    tally = Tally(len(source.methods), 1, error_kinds(layout), list(averaged(layout)))
+    tally = Tally(
+        len(source.methods), 1, error_kinds(layout), list(averaged(layout)), metric_errors(layout)
+    )
     scored = Scored(source, origin, criteria)
     tally.add(block, scored.rescorer(block))
     result = _statistics(source, tally, scored)

@@ -9,6 +9,7 @@ from admm_cms.evaluation.tolerance import Tolerance, is_within
 from admm_cms.model.arrays import Array
 from cms_sweep.analysis.error_sample import ErrorSample
 from cms_sweep.analysis.measures import ErrorKind
+from cms_sweep.analysis.metric_errors import MetricError
 from cms_sweep.analysis.peak_hits import THRESHOLDS, parameters_in, roc_counts
 from cms_sweep.analysis.rescoring import Rescorer
 from cms_sweep.analysis.source import Block
@@ -24,6 +25,7 @@ class Tally:
     Attributes:
         kinds: The errors that are summed.
         metrics: The stored variables whose means are wanted.
+        errors: Those of them that are errors with a bound.
         sums: Each as methods x groups. A metric has ("sum", name), ("count", name) and
             ("unknown", name), so that no name of a user's can clash with ours. Each of `kinds`
             has (word, its variable), for the words of `_error_sums` and `_reference_sums`.
@@ -32,18 +34,25 @@ class Tally:
             each of `THRESHOLDS`.
         roc: Methods x 2 x `THRESHOLDS`: found targets and false paths.
         sample: The sizes of the errors of `kinds`.
+        ranked: The values of each metric and bound. A trial without one ranks last, at infinity.
     """
 
     def __init__(
-        self, n_methods: int, n_trials: int, kinds: Sequence[ErrorKind], metrics: Sequence[str]
+        self,
+        n_methods: int,
+        n_trials: int,
+        kinds: Sequence[ErrorKind],
+        metrics: Sequence[str],
+        errors: Sequence[MetricError] = (),
     ) -> None:
         self._shape = n_methods, min(n_trials, GROUPS)
-        self.kinds, self.metrics = kinds, metrics
+        self.kinds, self.metrics, self.errors = kinds, metrics, errors
         self.sums: dict[object, Array] = defaultdict(lambda: np.zeros(self._shape))
         self.pairs = np.zeros((3, n_methods, n_methods))
         self.halves = np.zeros((n_methods, 2, 1 + THRESHOLDS.size))
         self.roc = np.zeros((n_methods, 2, THRESHOLDS.size))
         self.sample = ErrorSample()
+        self.ranked = {name: ErrorSample() for name in (*metrics, *(e.bound for e in errors))}
 
     def add(self, block: Block, rescorer: Rescorer) -> None:
         """Add a block."""
@@ -70,6 +79,8 @@ class Tally:
             values |= {(word, kind.variable): value for word, value in sums.items()}
         for name in self.metrics:
             values |= _metric_sums(name, cells, marks)
+        for error in self.errors:
+            values |= error.sums(cells, done)
         groups = block.positions % self._shape[1]
         for key, value in values.items():
             for row, weights in zip(self.sums[key], value, strict=True):
@@ -79,7 +90,12 @@ class Tally:
         self.pairs += [ran @ ran.T, won @ ran.T, won @ won.T]
         self._add_halves(block.numbers, done, success, rescorer)
         self.roc += roc_counts(cells, rescorer.hits)
-        self.sample.add(block.positions, np.array([marks[kind.variable] for kind in self.kinds]))
+        self.sample.add(block.positions, np.abs([marks[kind.variable] for kind in self.kinds]))
+        for name, sample in self.ranked.items():
+            found = marks.get(name, cells[name]).astype(float).reshape(*done.shape, -1)
+            if found.shape[-1] == 1:
+                found = np.where(np.isnan(found), np.inf, found)
+            sample.add(block.positions, np.where(done[..., None], found, np.nan)[None])
 
     def _add_halves(self, numbers: Array, done: Array, success: Array, rescorer: Rescorer) -> None:
         fixed = success & ~rescorer.adjustable & ~rescorer.opaque

@@ -12,9 +12,11 @@ from admm_cms import Capture, Estimate, Grid, InputError, NompSettings, Pose, di
 from admm_cms.evaluation.diagnostics import doubts
 from admm_cms.model.capture import as_shown
 from admm_cms.model.errors import require
+from admm_cms.positioning.settings import array_warnings
 from cms_sweep.cli.arguments import Arguments, split
 from cms_sweep.cli.estimate_input import CAPTURE_KEYS, load_capture
-from cms_sweep.cli.estimate_output import position_warnings, save_pictures, table
+from cms_sweep.cli.estimate_output import Columns, save_pictures, table
+from cms_sweep.cli.estimate_places import places_of
 from cms_sweep.config.compose import compose
 from cms_sweep.config.methods import SHARED, Method, checked
 from cms_sweep.config.schema import Config, parse
@@ -52,12 +54,18 @@ def main(arguments: list[str]) -> int:
     bands_ghz = method.arguments.get("bands_ghz") if method.is_builtin else None
     capture = load_capture(given, bands_ghz)
     method.check(capture, grid)
+    if config.user.is_set:
+        pose = pose or Pose()
+        config.user.told()  # It refuses what only a sweep can know.
+        for warning in array_warnings(capture):
+            say(f"warning: {warning}")
     require(pose is None or capture.sees_delay, "pose.* needs delays, and a single tone gives none")
     for warning in diagnose(capture, grid):
         say(f"warning: {warning}")
 
     estimates: dict[int | None, Estimate] = {}
     remarks: dict[int | None, list[str]] = {}
+    places: dict[int | None, Columns] = {}
     with _running(method):
         estimator: Callable[[Capture], Estimate] = method.estimator()
     for snapshot, part in _parts(capture, separately):
@@ -65,10 +73,11 @@ def main(arguments: list[str]) -> int:
             estimate = as_shown(part, checked(estimator(part)))
         remarks[snapshot] = _remarks(method, part, grid, estimate)
         if pose is not None:
-            remarks[snapshot] += position_warnings(estimate)
+            places[snapshot], lines = places_of(estimate, pose, config.user)
+            remarks[snapshot] += lines
         estimates[snapshot] = replace(estimate, profile=None) if separately else estimate
 
-    columns = table(estimates, pose)
+    columns = table(estimates, places)
     rows = zip(*(values.tolist() for values in columns.values()), strict=True)
     text = csv_text(list(columns), rows, digits=7)
     sys.stdout.write(text)

@@ -18,10 +18,10 @@ Axes = dict[str, tuple[Any, ...]]
 """The names under `case`, if there are cases, then the ascending values of each swept key."""
 
 _SWEEPABLE = re.compile(
-    r"threshold|(system|scene|grid|admm|nomp|vars)\.[^_].*|(methods|impairments)\..+\.[^_].*"
+    r"threshold|(system|scene|grid|admm|nomp|user|vars)\.[^_].*|(methods|impairments)\..+\.[^_].*"
 )
 _IN_A_CASE = (
-    *("threshold", "system", "scene", "grid", "admm", "nomp", "tolerance"),
+    *("threshold", "system", "scene", "grid", "admm", "nomp", "tolerance", "user"),
     *("methods", "impairments", "vars", "sweep.methods"),
 )
 

@@ -42,9 +42,10 @@ def for_hydra(overrides: Sequence[str], multirun: bool) -> list[str]:
         is_nested = value.startswith("${") and value.count("${") > 1  # Hydra reads these as text.
         if is_nested or (is_text and not is_several and not is_quoted):
             override = f"{override.partition('=')[0]}={quoted(value)}"
-        # A config file need not list the tolerance of every parameter.
+        # A config file need not list the tolerance of every parameter, or the keys of `user`.
         is_tolerance = key in (f"tolerance.{parameter.name}" for parameter in OPTIONAL)
-        if is_tolerance or (key != "scene" and is_under(key, [*OPEN_SECTIONS, *parts])):
+        is_newer = is_tolerance or re.fullmatch(r"user\.\w+", key)
+        if is_newer or (key != "scene" and is_under(key, [*OPEN_SECTIONS, *parts])):
             override = f"++{override.lstrip('+')}"
         prepared.append(override)
     return prepared

@@ -14,6 +14,7 @@ from admm_cms.evaluation.diagnostics import ambiguities
 from admm_cms.model.capture import same_carrier
 from admm_cms.model.errors import require
 from admm_cms.model.parameters import Parameter, parameters_of
+from admm_cms.positioning.settings import array_warnings
 from admm_cms.simulation.scenes.base import Scene
 from cms_sweep.config.axes import Axes, ascending, axes_of, check_size
 from cms_sweep.config.clusters import CLUSTERS, ClusterSettings
@@ -192,6 +193,9 @@ def _try_out(
         _require_same_draw(capture, setup.simulate(level, trial)[0])
     targets = setup.scene.targets(capture, truth)
     notes += ambiguities(capture, setup.grid)
+    if setup.user.is_set:
+        setup.user.told(truth)
+        notes += array_warnings(capture)
     fitting, scored = {}, setup.tolerance.matched_on(parameters_of(targets))
     further = [parameter.name for parameter in scored if not parameter.is_required]
     for name, method in setup.methods.items():

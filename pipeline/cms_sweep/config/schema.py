@@ -19,13 +19,17 @@ from admm_cms import (
 )
 from admm_cms.catalog import SCENES
 from admm_cms.estimators.peaks import check_threshold
+from admm_cms.evaluation.metrics import METRICS
 from admm_cms.model.errors import require, require_range
 from admm_cms.model.parameters import OPTIONAL, Parameter
+from admm_cms.positioning.settings import UserSettings
 from cms_sweep.config.axes import MAX_CELLS
 from cms_sweep.config.clusters import CLUSTERS
 from cms_sweep.config.tree import Tree, suggest, with_defaults
 
 T = TypeVar("T")
+ASKING = tuple(metric.section for metric in METRICS if metric.section)
+"""The sections that ask for a built-in metric by having any key set."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,6 +87,7 @@ class Settings:
     metrics: dict[str, Tree | None]
     vars: Tree
     cluster: Tree
+    user: UserSettings = UserSettings()
 
     def __post_init__(self) -> None:
         require_range("seed", self.seed, 0)
@@ -107,6 +112,15 @@ def idle_tolerances(tolerance: Tolerance, parameters: Collection[Parameter]) -> 
     ]
 
 
+def asked_in(*configs: Tree) -> tuple[str, ...]:
+    """Those of `ASKING` that have a key set in any of these configs, or parts of configs."""
+    return tuple(
+        name
+        for name in ASKING
+        if any(value is not None for c in configs for value in c.get(name, {}).values())
+    )
+
+
 def completed(config: Tree) -> Tree:
     """A config with every key that it lacks at its default, which is the released behaviour.
 
@@ -120,7 +134,7 @@ def completed(config: Tree) -> Tree:
         if isinstance(config.get(name), dict) and str(config[name].get("kind")) in kinds:
             sections[name] = kinds[config[name]["kind"]]
     for name, kind in sections.items():
-        if name in config:
+        if name in config or name in ASKING:
             defaults[name] = json.loads(_defaults_as_json(kind))
     return with_defaults(config, defaults)
 

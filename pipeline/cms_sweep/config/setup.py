@@ -5,12 +5,13 @@ from dataclasses import dataclass, fields, replace
 from admm_cms import Capture, Channel, Grid, System, Tolerance
 from admm_cms.catalog import SCENES
 from admm_cms.model.errors import require
+from admm_cms.positioning.settings import UserSettings
 from admm_cms.simulation.scenes.base import Scene, Split
 from admm_cms.simulation.scenes.own import OwnScene
 from admm_cms.simulation.trial import simulate_quietly
 from cms_sweep.config.methods import Method
 from cms_sweep.config.parts import Origin, Part
-from cms_sweep.config.schema import Settings, parse, parse_kind
+from cms_sweep.config.schema import Settings, asked_in, parse, parse_kind
 from cms_sweep.config.tree import Tree
 
 
@@ -29,6 +30,9 @@ class Setup:
     tolerance: Tolerance
     methods: dict[str, Method]
     """Those that run here."""
+    user: UserSettings = UserSettings()
+    asked: tuple[str, ...] = ()
+    """The sections of the config that ask for a built-in metric."""
 
     @classmethod
     def from_config(
@@ -48,6 +52,8 @@ class Setup:
             settings.grid,
             settings.tolerance,
             {name: Method.from_config(name, settings, origin) for name in methods},
+            settings.user,
+            asked_in(config),
         )
 
     @property

@@ -3,14 +3,16 @@
 import numbers
 import sys
 import time
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from admm_cms import Capture, Channel, Estimate, bounds, score
-from admm_cms.evaluation.bounds import path_bounds
-from admm_cms.evaluation.metrics import METRICS, Trial
+from admm_cms.evaluation.bounds import path_bounds, path_covariance
+from admm_cms.evaluation.metrics import Trial, metrics_for
 from admm_cms.evaluation.unscored import without_unscored
+from admm_cms.model.arrays import Array
 from admm_cms.model.errors import require
 from admm_cms.model.grid import nearest_cells
 from admm_cms.model.parameters import parameters_of
@@ -74,7 +76,8 @@ class SimulatedTrial:
         if method.is_coherent:
             values |= self._coherent_bounds_on(method.bands_ghz)
         trial = Trial(estimate, self.targets, self.truth, self.capture, tolerance, counted)
-        for metric in METRICS:
+        trial = trial._replace(user=self._setup.user, covariance=partial(self._covariance, method))
+        for metric in metrics_for(self._setup.asked):
             values |= metric.measure(trial)
         for own in self._setup.metrics:
             values[metric_key(own.name)] = _measure(own, estimate, self.truth, self.capture)
@@ -90,6 +93,12 @@ class SimulatedTrial:
                         f"is scored: return Estimate(..., {name}=...), or score without it by "
                         f"tolerance.{name}=null"
                     )
+
+    def _covariance(self, method: Method) -> tuple[list[str], Array] | None:
+        if not self._bounds_on(method.bands_ghz):
+            return None
+        capture = self.capture.select(method.bands_ghz)
+        return path_covariance(capture, self.targets, method.is_coherent)
 
     def _bounds_on(self, bands_ghz: tuple[float, ...] | None) -> Values:
         """By parameter. There are none where an impairment has made the noise unknown."""

@@ -81,7 +81,9 @@ def _failure(message: str) -> Values:
 def _cells(task: Task, n_targets: int, records: list[tuple[tuple[int, ...], Values]]) -> Cells:
     metrics = tuple(metric.name for metric in task.setup.metrics)
     optional = tuple(p.name for p in OPTIONAL if any(f"true_{p.name}" in v for _, v in records))
-    cells = blank_cells(task.wanted.shape, n_targets, variables_with(metrics, optional))
+    cells = blank_cells(
+        task.wanted.shape, n_targets, variables_with(metrics, optional, task.setup.asked)
+    )
     for index, values in records:
         # An estimate may have a parameter that the truth lacks.
         record(cells, index, {name: value for name, value in values.items() if name in cells})

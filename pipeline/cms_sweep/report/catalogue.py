@@ -7,7 +7,8 @@ import numpy as np
 
 from admm_cms.model.errors import require
 from admm_cms.model.parameters import DELAY
-from cms_sweep.analysis.measures import ErrorKind, error_kinds
+from cms_sweep.analysis.measures import ErrorKind, averaged, error_kinds
+from cms_sweep.analysis.metric_errors import percentile_column
 from cms_sweep.analysis.summary import Summary
 from cms_sweep.config.tree import suggest
 from cms_sweep.report.arrangement import curve_dimensions
@@ -130,6 +131,25 @@ def _of_coherence(summary: Summary) -> dict[str, Kind]:
     }
 
 
+def _of_metrics(summary: Summary) -> dict[str, Kind]:
+    """Each metric's CDF, and the figures of those that are errors."""
+    figures = {}
+    for measure in averaged(summary.manifest.layout).values():
+        title = measure.title.replace(", mean", "")
+        caption = f"{title}: its distribution. A curve ends below 1 where trials have no value."
+        figures[f"{measure.name}_cdf"] = Kind((percentile_column(measure.name),), caption, "point")
+    for error in summary.metric_errors:
+        cdf = figures[f"{error.named('error')}_cdf"]
+        remark = " A bound holds for an RMS, so most single errors lie below it."
+        figures[f"{error.figure}_cdf"] = cdf._replace(caption=cdf.caption + remark)
+        figures[error.figure] = Kind(
+            (error.named("median"), error.named("rmse"), error.share),
+            f"The {error.title}. The median is over all trials, so it is not drawn where half gave "
+            "no answer. The RMS is over those that gave one, and a few far ones can dominate it.",
+        )
+    return figures
+
+
 def _is_matched_on(kind: ErrorKind) -> bool:
     return kind.stored.tolerance is not None
 
@@ -140,6 +160,7 @@ def figure_kind(summary: Summary, name: str) -> Kind:
         column: Kind((column,), f"{measure.title}.") for column, measure in summary.measures.items()
     }
     kinds |= _BASIC | _of_errors(summary) | _of_coherence(summary) | _FURTHER | _ON_REQUEST
+    kinds = _of_metrics(summary) | kinds
     for measure in summary.own_measures:
         kinds[f"metric_{measure.name}"] = Kind((measure.name,), f"The mean of {measure.title}.")
     require(name in kinds, f"there is no figure {name}: {suggest(str(name), kinds)}")
@@ -151,6 +172,9 @@ def usual_figures(summary: Summary) -> list[str]:
     apart = [kind for kind in summary.parameter_errors if not _is_matched_on(kind)]
     names = [*_BASIC, "rmse", *(f"rmse_{kind.shown.stem}" for kind in apart)]
     names += _of_coherence(summary)
+    names += [error.figure for error in summary.metric_errors]
     if summary.points["trials"].max() >= FEWEST_TRIALS:
+        names += [f"{error.figure}_cdf" for error in summary.metric_errors]
         names += [name for name in _USUAL if name != "time" or len(summary.methods) > 1]
+        names += [f"{measure.name}_cdf" for measure in summary.own_measures]
     return names + [f"metric_{measure.name}" for measure in summary.own_measures]

@@ -29,7 +29,11 @@ _COHERENT_BOUNDS = (
     ("coherent_crb", "Cramér-Rao bound, coherent", "#0072b2"),
     ("ziv_zakai", "Ziv-Zakai bound, coherent", "#d55e00"),
 )
-_FAINT_TEXTS = {"matched": "Faint: over 10% unmatched", "found": "Faint: over 10% not found"}
+_FAINT_TEXTS = {
+    "matched": "Faint: over 10% unmatched",
+    "found": "Faint: over 10% not found",
+    "answered": "Faint: over 10% without an answer",
+}
 
 
 class CurveDrawer:
@@ -57,8 +61,8 @@ class CurveDrawer:
 
     def draw(self, axes: Axes, panel: Panel, measure: Measure) -> None:
         """Draw one measure on one panel."""
-        if measure.bound:
-            self._further_marks = [BELOW_BOUND]
+        if measure.bound or measure.own_bound:
+            self._further_marks = [BELOW_BOUND] if measure.bound else []
             if remark := on_bounds(self._summary):
                 self._remarks[remark.removesuffix(".")] = blank_key()
         n_methods = len(self._summary.methods)
@@ -75,6 +79,8 @@ class CurveDrawer:
                 self._bounds(axes, panel, measure, values, variant)
                 self._coherent_bounds(axes, panel, measure, values, variant)
                 self._floor(axes, panel, measure, values)
+            elif measure.own_bound:
+                self._own_bounds(axes, panel, measure, values[measure.own_bound], variant)
 
         if not np.isfinite(axes.dataLim.intervaly).all():
             axes.text(0.5, 0.5, "nothing to show", ha="center", transform=axes.transAxes)
@@ -190,6 +196,18 @@ class CurveDrawer:
             text = f"Bound of {whose}{free}"
             self._reference(axes, panel, _drawable(own[first], measure), text, look)
 
+    def _own_bounds(
+        self, axes: Axes, panel: Panel, measure: Measure, own: Array, variant: int
+    ) -> None:
+        """One line if all methods have the same bound, and else one for each that differs."""
+        groups = self._alike(own, (~np.isnan(own)).any(axis=1))
+        for first, whose in groups:
+            look: Look = {"linestyle": DASHES[variant % len(DASHES)]}
+            if len(groups) > 1:
+                look |= {"color": self._looks[first]["color"]}
+            text = f"Bound of {whose}" if len(groups) > 1 else "Cramér-Rao bound"
+            self._reference(axes, panel, _drawable(own[first], measure), text, look)
+
     def _coherent_bounds(
         self, axes: Axes, panel: Panel, measure: Measure, values: Columns, variant: int
     ) -> None:
@@ -255,8 +273,11 @@ def _is_partial(curve: Columns, measure: Measure) -> Array:
         return left_out > LEFT_OUT_SHARE * (curve["unmatched"] + curve["matched"])
     if measure.covers == "found":
         return curve["detection_probability"] * measured < 1 - LEFT_OUT_SHARE - 1e-9
+    if measure.covers == "answered":
+        return np.asarray(measured < 1 - LEFT_OUT_SHARE - 1e-9)
     return np.zeros(curve["trials"].shape, bool)
 
 
 def _has_unmeasured(curve: Columns, measure: Measure) -> bool:
-    return measure.share is not None and bool((curve[measure.share] < 1).any())
+    is_of_targets = measure.covers != "answered"
+    return is_of_targets and measure.share is not None and bool((curve[measure.share] < 1).any())

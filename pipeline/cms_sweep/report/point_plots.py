@@ -3,12 +3,15 @@
 from collections.abc import Iterator
 from typing import Any
 
+import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from admm_cms.model.arrays import Array
 from cms_sweep.analysis.error_sample import PERCENTS
-from cms_sweep.analysis.measures import ErrorKind, error_kinds
+from cms_sweep.analysis.measures import ErrorKind, Measure, error_kinds
+from cms_sweep.analysis.metric_errors import percentile_column
 from cms_sweep.analysis.statistics import Columns
 from cms_sweep.analysis.summary import Summary, all_methods_at
 from cms_sweep.report.canvas import as_text
@@ -35,10 +38,13 @@ class PointDrawer:
         return dict(self._entries[row] for row in sorted(self._entries))
 
     def draw(self, axes: Axes, point: Point, part: str) -> None:
-        """Draw `roc`, `time`, or the CDF of some errors, such as `delay_cdf`."""
+        """Draw `roc`, `time`, or the CDF of some errors, such as `delay_cdf`, or of a metric."""
+        metrics = {percentile_column(m.name): m for m in self._summary.measures.values()}
         kinds = {f"{k.shown.stem}_cdf": k for k in error_kinds(self._summary.manifest.layout)}
         if part in kinds:
             self._cdf(axes, point, kinds[part])
+        elif part in metrics:
+            self._metric_cdf(axes, point, metrics[part])
         else:
             {"roc": self._roc, "time": self._time}[part](axes, point)
 
@@ -82,6 +88,34 @@ class PointDrawer:
         set_scale(axes, "y", "probability")
         title = f"{shown.title.capitalize()} error ({shown.unit_text})"
         self._label(axes, point, title, "Share of targets")
+
+    def _metric_cdf(self, axes: Axes, point: Point, measure: Measure) -> None:
+        """A trial without a value ranks last, so a curve may end below 1."""
+        errors = [e for e in self._summary.metric_errors if e.named("error") == measure.name]
+        shown: list[float] = []
+        bounds: list[Array] = []
+        for number, (values, look) in enumerate(self._methods(point)):
+            x = values[percentile_column(measure.name)]
+            x = np.where(np.isfinite(x), x, np.nan)
+            axes.plot(x, PERCENTS / 100, **look, markevery=(5 + 3 * number % 20, 20))
+            shown += x[~np.isnan(x)].tolist()
+            for error in errors:
+                bound = values[percentile_column(error.named("bound"))]
+                if not any(np.allclose(bound, other, 1e-3, 0, True) for other in bounds):
+                    bounds.append(bound)
+                    self._bound_cdf(axes, bound, "0.2" if len(bounds) == 1 else look["color"])
+        is_wide = bool(shown) and 0 < 100 * min(shown) < max(shown)
+        set_scale(axes, "x", "log" if is_wide else measure.scale)
+        set_scale(axes, "y", "probability")
+        self._label(axes, point, as_text(measure.title.replace(", mean", "")), "Share of trials")
+
+    def _bound_cdf(self, axes: Axes, bound: Array, color: str) -> None:
+        if np.isfinite(bound).any():
+            look: Look = {"alpha": 0.4, "linewidth": 2 * mpl.rcParams["lines.linewidth"]}
+            x = np.where(np.isfinite(bound), bound, np.nan)
+            axes.plot(x, PERCENTS / 100, color=color, zorder=1.5, **look)
+            key = Line2D([], [], color="0.2", **look)
+            self._entries[len(self._looks)] = "The trials' Cramér-Rao bounds", key
 
     def _methods(self, point: Point, joined: bool = True) -> Iterator[tuple[Columns, Look]]:
         summary = self._summary

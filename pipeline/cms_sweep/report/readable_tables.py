@@ -9,6 +9,7 @@ import numpy as np
 
 from cms_sweep.analysis.crossings import SRP_LEVEL
 from cms_sweep.analysis.measures import ErrorKind
+from cms_sweep.analysis.metric_errors import MetricError
 from cms_sweep.analysis.summary import Summary
 from cms_sweep.report.display_names import Names, axis_title, key_in_words, on_bounds
 from cms_sweep.store.layout import Point
@@ -95,6 +96,7 @@ class ReadableTables:
         tables = [
             self.per_point("Recovery", main, _RANK_NOTE if ranks else ""),
             *map(self._errors, summary.parameter_errors),
+            *map(self.metric_error, summary.metric_errors),
             self.per_point(
                 "Parts of squared GOSPA, channel and positions",
                 [*parts, "nmse_db", "position_error_m"],
@@ -169,6 +171,21 @@ class ReadableTables:
             title, dims, header, started, cells, on_bounds(summary), [BELOW_BOUND, THIN]
         )
 
+    def metric_error(self, error: MetricError, only_top: bool = False) -> Table:
+        """An error's statistics beside its bound: at all levels, or the highest that has trials."""
+        words = {"median": "Median", "median_bound": "Median bound", "p90": "90th percentile"}
+        words |= {"rmse": "RMS", "bound": "RMS bound"}
+        columns = {error.share: "Answered"} | {error.named(w): text for w, text in words.items()}
+        shown = ~np.isnan(self._summary.points[error.share])
+        top = int(np.nonzero(shown)[1].max(initial=0)) if only_top else None
+        shown[:, : top or 0] = False
+        note = (
+            "The RMS leaves out the trials without an answer. Percentiles count them as infinite."
+        )
+        return self._per_point(
+            f"{error.title.capitalize()} ({error.unit})", columns, note, shown, top
+        )
+
     def _errors(self, kind: ErrorKind) -> Table:
         shown, note = kind.shown, f"{_ERROR_NOTE} {on_bounds(self._summary)}".strip()
         columns = {name.format(shown.stem, shown.unit): t for name, t in _ERROR_HEADINGS.items()}
@@ -184,8 +201,14 @@ class ReadableTables:
         return self._per_point(title, columns, note, is_there)
 
     def _per_point(
-        self, title: str, columns: dict[str, str], note: str, shown: np.ndarray | bool = True
+        self,
+        title: str,
+        columns: dict[str, str],
+        note: str,
+        shown: np.ndarray | bool = True,
+        level: int | None = None,
     ) -> Table:
+        """With `level`, only that one is shown, and the title names it."""
         points, measures = self._summary.points, self._summary.measures
 
         def cell(name: str, index: tuple[int, ...]) -> Cell:
@@ -200,13 +223,15 @@ class ReadableTables:
         def cells(row: int, point: Point) -> list[Cell]:
             return [cell(name, (row, *point)) for name in columns]
 
-        fixed = [dim for dim in self._summary.dims if dim not in self._dims]
+        dims = [dim for dim in self._dims if level is None or dim != self._summary.level]
+        fixed = [dim for dim in self._summary.dims if dim not in dims]
         if fixed:
-            title += f". {self._names.place((0,) * len(self._summary.dims), fixed)}"
+            point = (level or 0, *[0] * (len(self._summary.dims) - 1))
+            title += f". {self._names.place(point, fixed)}"
         header = list(columns.values())
         has_bound = any(name.startswith("own_bound_") for name in columns)
         marks = [BELOW_BOUND, THIN] if has_bound else [THIN]
-        return self._table(title, self._dims, header, self.started & shown, cells, note, marks)
+        return self._table(title, dims, header, self.started & shown, cells, note, marks)
 
     def _table(
         self,

@@ -11,7 +11,10 @@ from cms_sweep.store.layout import FORMAT_VERSION
 from cms_sweep.store.manifest import Manifest, setup_key
 from cms_sweep.store.variables import optional_among
 
-_DECISIVE = ("seed", "system", "scene", "grid", "tolerance", "impairments", "metrics", "code")
+_DECISIVE = (
+    *("seed", "system", "scene", "grid", "tolerance"),
+    *("user", "impairments", "metrics", "code"),
+)
 """The parts of the config that every stored cell depends on."""
 _COUNTING_LISTS = ("system.carrier_hz", "scene.angle_deg", "scene.delay_ns", "scene.file")
 

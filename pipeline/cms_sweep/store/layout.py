@@ -51,6 +51,8 @@ class Layout:
     """The user's own."""
     optional: tuple[str, ...]
     """The optional parameters that the true paths have, in at least one trial."""
+    asked: tuple[str, ...] = ()
+    """The sections of the config that ask for a built-in metric, at one point or more."""
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -60,7 +62,7 @@ class Layout:
     @property
     def variables(self) -> dict[str, Variable]:
         """What is stored."""
-        return variables_with(self.metrics, self.optional)
+        return variables_with(self.metrics, self.optional, self.asked)
 
     @cached_property
     def names(self) -> dict[str, str]:

@@ -13,7 +13,7 @@ from admm_cms.model.arrays import Array
 from admm_cms.model.errors import require, require_range
 from admm_cms.model.limits import PATHS
 from cms_sweep.config.axes import check_size
-from cms_sweep.config.schema import completed, parse
+from cms_sweep.config.schema import asked_in, completed, parse
 from cms_sweep.config.tree import Tree, has, lookup, with_changes
 from cms_sweep.store import format_2, released
 from cms_sweep.store.file_record import FileRecord
@@ -63,6 +63,7 @@ class Manifest:
         level = "power_dbm" if sweep["snr_db"] is None else "snr_db"
         axes = {"case": tuple(sweep["cases"])} if sweep["cases"] else {}
         axes |= {key: tuple(values) for key, values in sweep["over"].items()}
+        swept = [{key.partition(".")[0]: {key: values}} for key, values in axes.items()]
         return Layout(
             tuple(sweep["methods"]),
             level,
@@ -73,6 +74,7 @@ class Manifest:
             self.n_targets,
             tuple(name for name, metric in self.config["metrics"].items() if metric is not None),
             self.optional,
+            asked_in(self.config, *self.setups.values(), *swept),
         )
 
     @property

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from admm_cms.evaluation.metrics import METRICS
+from admm_cms.evaluation.metrics import metrics_for
 from admm_cms.model.arrays import Array
 from admm_cms.model.parameters import DELAY, OPTIONAL, PARAMETERS, Parameter
 from cms_sweep.store import released
@@ -99,8 +99,13 @@ REQUIRED = {
 
 
 @cache
-def variables_with(metrics: tuple[str, ...], parameters: tuple[str, ...]) -> dict[str, Variable]:
-    """Every variable of a store with these metrics of the user's, and these optional parameters."""
+def variables_with(
+    metrics: tuple[str, ...], parameters: tuple[str, ...], asked: tuple[str, ...] = ()
+) -> dict[str, Variable]:
+    """Every variable of a store with these metrics of the user's, and these optional parameters.
+
+    `asked` has the sections of the config that ask for further built-in metrics.
+    """
     of_paths = {
         name: variable
         for parameter in PARAMETERS
@@ -109,7 +114,7 @@ def variables_with(metrics: tuple[str, ...], parameters: tuple[str, ...]) -> dic
     }
     measured = {
         name: Variable("f8", q.units, q.long_name, "target" if q.per_target else None)
-        for metric in METRICS
+        for metric in metrics_for(asked)
         for name, q in metric.quantities.items()
     }
     own = {metric_key(n): Variable("f8", units_of(n), n.replace("_", " ")) for n in metrics}

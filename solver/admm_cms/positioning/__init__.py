@@ -56,6 +56,10 @@ def locate_user(
             require_range(name, value)
     if not len(estimate):
         return Fix.without_position(0, "the estimate has no path")
+    if not estimate.has_delay:
+        return Fix.without_position(
+            len(estimate), "the paths have no delays: use more than one tone"
+        )
     known = Known(bool(clock_known), height_m, heading_deg)
     paths = Paths.of(estimate.subset(slice(MOST_PATHS)), pose, known)
     best, covariance, _, missing, warnings = decide(paths)
@@ -71,6 +75,9 @@ def locate_user(
     fix.scatterer_m[bounced] = origin + points[bounced] @ turn.T
     fix.scatterer_std_m[bounced] = _deviations(turn @ point_covariance[bounced] @ turn.T)
     std = _deviations(covariance)
+    if height_m is None and not paths.is_spatial and pose.z_m:
+        level = "the paths have no elevations, so the user is put at the array's height"
+        warnings += (f"{level}, which stretches the distance: give the user's height",)
     has_heading = paths.sees(DEPARTURE) or heading_deg is not None
     heading = (np.degrees(best.state[HEADING]) + pose.heading_deg + 180) % 360 - 180
     return Fix(

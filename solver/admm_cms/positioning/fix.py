@@ -23,8 +23,10 @@ class Fix:
         clock_offset_std_ns: Its standard deviation.
         heading_deg: The direction of the user's broadside, anticlockwise from x.
         heading_std_deg: Its standard deviation.
-        role: Each path's route: "direct", "scatterer", "wall", "ground", "ceiling", "wall and
-            ground", "wall and ceiling", or "unexplained" for a multiple bounce or a false path.
+        role: Each path's route: "direct", "obstructed" for a direct path that is weak and bent,
+            "scatterer", "wall", "ground", "ceiling", "wall and ground", "wall and ceiling", or
+            "unexplained" for a multiple bounce or a false path. Without departure angles, a
+            multiple bounce passes for a "scatterer".
         scatterer_m: Paths x 3: where each path bounced. With two bounces, it is the one on the
             wall. It is NaN for the direct path and the unexplained ones.
         scatterer_std_m: Their standard deviations.

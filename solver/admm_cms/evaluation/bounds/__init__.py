@@ -92,6 +92,20 @@ def path_bounds(capture: Capture, truth: Channel) -> dict[str, Array]:
     return _by_name(capture, *_information(capture, truth))
 
 
+def path_covariance(
+    capture: Capture, truth: Channel, is_coherent: bool = False
+) -> tuple[list[str], Array]:
+    """The parameters' names, and their bound with a row for each of them and then each path.
+
+    What cannot be identified has infinity on the diagonal. There must be a path.
+    """
+    truth, bands = _information(capture, truth)
+    if not is_coherent:
+        return _covariance(truth, bands, 0.0)
+    variance, locked = stray_variance(capture, truth, None), is_locked(capture, truth)
+    return _covariance(truth, bands, tie_information(bands, variance, locked, _has_offsets(truth)))
+
+
 def _information(capture: Capture, truth: Channel) -> tuple[Channel, list[BandInformation]]:
     """The paths as the capture shows them, and what each band tells, if there is a path."""
     require(all(band.noise_var for band in capture.bands), "the bound needs a positive noise_var")
@@ -123,27 +137,38 @@ def _by_name(
     named = {p.name: np.full(count, np.inf) for p in (*parameters_of(truth), *capture.parameters)}
     if not count:
         return named
+    names, covariance = _covariance(truth, bands, tied)
+    return named | dict(zip(names, np.sqrt(covariance.diagonal()).reshape(-1, count), strict=True))
+
+
+def _covariance(
+    truth: Channel, bands: list[BandInformation], tied: Array | float
+) -> tuple[list[str], Array]:
+    count = truth.delay_ns.size
     size = bands[0].alone.size
     # The first band's clock is the reference.
     free = np.r_[:size, size + 1 : size + len(bands)] if _has_offsets(truth) else np.arange(size)
     fisher = with_band_offsets([band.fisher for band in bands], count)[free][:, free] + tied
     alone = with_band_offsets([band.alone for band in bands], count)[free]
-    deviation = _deviations(fisher, alone)[:size].reshape(-1, count)
+    covariance = _inverse(fisher, alone)[:size, :size]
+    variance, units = covariance.diagonal().reshape(-1, count).copy(), unknowns(truth)
     # The bound grows without limit as two paths merge, but their Fisher matrix does not show it.
-    deviation[:, reduce(np.minimum, [band.inflation for band in bands]) > MERGED] = np.inf
-    for (parameter, unit), values in zip(unknowns(truth).items(), deviation, strict=True):
-        is_boundless = values > BOUNDLESS if parameter.unit == ANGLE.unit else False
-        named[parameter.name] = np.where(is_boundless, np.inf, values * unit)
-    return named
+    variance[:, reduce(np.minimum, [band.inflation for band in bands]) > MERGED] = np.inf
+    is_angle = np.array([[parameter.unit == ANGLE.unit] for parameter in units])
+    variance[is_angle & (variance > BOUNDLESS**2)] = np.inf
+    np.fill_diagonal(covariance, variance.ravel())
+    unit = np.concatenate([np.broadcast_to(value, count) for value in units.values()])
+    with np.errstate(invalid="ignore"):  # The unit of an infinite range
+        return [parameter.name for parameter in units], covariance * np.outer(unit, unit)
 
 
-def _deviations(fisher: Array, alone: Array) -> Array:
-    """The roots of the inverse's diagonal, and infinity where there is no information."""
+def _inverse(fisher: Array, alone: Array) -> Array:
+    """The inverse, with infinity on its diagonal where there is no information."""
     # In units of what each parameter would have alone, rounding shows as eigenvalues near zero.
     unit = np.sqrt(np.where(alone > 0, alone, 1))
     values, vectors = np.linalg.eigh(fisher / (unit[:, None] * unit))
     informative = values > ROUNDING
-    shares = vectors**2
-    deviation = np.sqrt(shares[:, informative] @ (1 / values[informative])) / unit
-    deviation[shares[:, ~informative].sum(axis=1) > 1e-6] = np.inf
-    return deviation
+    inverse = (vectors[:, informative] / values[informative]) @ vectors[:, informative].T
+    unknown = np.flatnonzero((vectors[:, ~informative] ** 2).sum(axis=1) > 1e-6)
+    inverse[unknown, unknown] = np.inf
+    return inverse / np.outer(unit, unit)

@@ -8,6 +8,7 @@ from admm_cms.model.arrays import Array
 from admm_cms.model.capture import Capture
 from admm_cms.model.channel import Channel
 from admm_cms.model.estimate import Estimate
+from admm_cms.positioning.settings import UserSettings
 
 
 class Trial(NamedTuple):
@@ -20,6 +21,8 @@ class Trial(NamedTuple):
         capture: All bands of the capture, also those that the method left out.
         tolerance: How close an estimate must be to count.
         scored: The estimate without its true paths that are not targets, where there are such.
+        user: What positioning may know.
+        covariance: Gives the method's bound on the targets as `path_covariance` does, or `None`.
     """
 
     estimate: Estimate
@@ -28,18 +31,34 @@ class Trial(NamedTuple):
     capture: Capture
     tolerance: Tolerance
     scored: Estimate | None = None
+    user: UserSettings = UserSettings()
+    covariance: Callable[[], tuple[list[str], Array] | None] = lambda: None
 
 
 class Quantity(NamedTuple):
-    """A number that a metric gives for each trial, or for each of its targets."""
+    """A number that a metric gives for each trial, or for each of its targets.
+
+    Attributes:
+        bound: For an error, the quantity that is the bound on its RMS. Such an error is infinite in
+            a trial that gave no answer.
+        averaged: Whether a summary has its mean.
+    """
 
     units: str
     long_name: str
     per_target: bool = False
+    bound: str | None = None
+    averaged: bool = True
 
 
 class Metric(NamedTuple):
-    """A function of a trial, and the quantities that it returns, by name."""
+    """A function of a trial, and the quantities that it returns, by name.
+
+    Attributes:
+        section: For a metric that takes time, the section of the config that asks for it by having
+            any key set.
+    """
 
     measure: Callable[[Trial], dict[str, float | Array]]
     quantities: dict[str, Quantity]
+    section: str | None = None
