@@ -34,8 +34,9 @@ from admm_cms.positioning.routes import (
 TAILS = 8.0
 """The residuals follow Student's t with this many degrees of freedom, since real ones stray."""
 STATE_STEP = 1e-5
-FLAT_ARRAY = 6.0
-"""In the plane, the evidence that it takes to read any angle as a mirrored one."""
+FLAT_ARRAY = {True: 2.5, False: 6.0}
+"""In the plane, the evidence that it takes to read any angle as a mirrored one, by whether the
+paths have deviations. Without, a fit by chance is harder to rule out."""
 FAR_M = 300.0
 """Distances beyond this are ever less likely."""
 VAGUE = 0.4
@@ -178,12 +179,13 @@ class Explanation:
         odds = log_odds(self.paths, self.state, self.routes._replace(kind=kind), plausibility).sum()
         tuning = np.log(self._principal[0]).sum() / 2
         fit = -log_spread[is_possible].sum() - self.misfit
-        prior = log_prior(self.paths, self.state) - FLAT_ARRAY * self._breaks_the_circle
+        prior = log_prior(self.paths, self.state) - self._cost_of_mirroring
         return float(self.paths.levels[self.level] + odds + fit - tuning + prior)
 
     @property
-    def _breaks_the_circle(self) -> bool:
-        return not self.paths.is_spatial and bool(self.routes.behind.any())
+    def _cost_of_mirroring(self) -> float:
+        is_mirrored = not self.paths.is_spatial and self.routes.behind.any()
+        return FLAT_ARRAY[self.paths.has_deviations] if is_mirrored else 0.0
 
     @cached_property
     def surprise(self) -> float:

@@ -135,6 +135,12 @@ class Paths:
         """Whether either array sees elevation."""
         return self.sees(ELEVATION) or self.sees(DEPARTURE_ELEVATION)
 
+    @property
+    def has_cone(self) -> bool:
+        """Whether a line of antennas sees paths that need not be level."""
+        sees_both = self.sees(ELEVATION) and self.sees(DEPARTURE_ELEVATION)
+        return not sees_both and bool(self.given[Z] != 0 or self.is_spatial)
+
     def with_given(self, states: Array) -> Array:
         """States with what is known put in."""
         return np.where(self.free, states, self.given)

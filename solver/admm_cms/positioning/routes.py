@@ -102,13 +102,13 @@ def rays(paths: Paths, state: Array, values: Array, routes: Routes) -> Rays:
         if sees_v:
             leg = first_leg(length, v * turn, v_z, -p, -p_z)
             u_z = np.where(is_point, (p_z + leg * v_z) / (length - leg + TINY), u_z)
-        u, u_z = _on_cone(u, u_z)
+        u, u_z = on_cone(u, u_z)
     if not sees_v and paths.sees(DEPARTURE):
         v_z = -p_z / length
         if sees_u:
             leg = first_leg(length, u, u_z, p, p_z)
             v_z = np.where(is_point, (leg * u_z - p_z) / (length - leg + TINY), v_z)
-        v, v_z = _on_cone(v, v_z)
+        v, v_z = on_cone(v, v_z)
     return Rays(length, u, u_z, v * turn, v_z, p, p_z)
 
 
@@ -122,7 +122,7 @@ def _direction(azimuth: Array, elevation: Array) -> tuple[Array, Array]:
     return np.cos(elevation) * np.exp(1j * azimuth), np.sin(elevation)
 
 
-def _on_cone(level: Array, height: Array) -> tuple[Array, Array]:
+def on_cone(level: Array, height: Array) -> tuple[Array, Array]:
     """The direction at this height that makes the same angle with the y axis."""
     height = np.clip(height, -1, 1)
     forward = np.sqrt(np.maximum(level.real**2 - height**2, 0))

@@ -20,9 +20,20 @@ from admm_cms.positioning.paths import (
     Y,
     Z,
 )
-from admm_cms.positioning.routes import ANY_DISTANCE_M, DIRECT, TINY, Rays, Routes, rays
+from admm_cms.positioning.routes import (
+    ANY_DISTANCE_M,
+    DIRECT,
+    SCATTERER,
+    TINY,
+    Rays,
+    Routes,
+    on_cone,
+    rays,
+    residuals,
+)
 
 NEAREST_M, FARTHEST_M = 0.1, 1e5
+DISTANCES_M = np.geomspace(0.5, 2000, 100)
 
 
 def _as_measured(paths: Paths, behind: bool = False) -> Rays:
@@ -33,9 +44,9 @@ def _as_measured(paths: Paths, behind: bool = False) -> Rays:
     u, u_z, v, v_z = seen.u, seen.u_z + np.zeros(count), seen.v, seen.v_z + np.zeros(count)
     # A wall keeps the slope, so one end's elevation is a fair guess at the other's.
     if not paths.sees(ELEVATION):
-        u, u_z = u * np.sqrt(1 - v_z**2), -v_z
+        u, u_z = on_cone(u, -v_z)
     elif not paths.sees(DEPARTURE_ELEVATION):
-        v, v_z = v * np.sqrt(np.maximum(1 - u_z**2, 0)), -u_z
+        v, v_z = on_cone(v, -u_z)
     return seen._replace(length=paths.values[:, LENGTH], u=u, u_z=u_z, v=v, v_z=v_z)
 
 
@@ -75,21 +86,41 @@ def direct_candidates(paths: Paths) -> list[int]:
 def from_direct(paths: Paths, path: int) -> Array:
     """Seeds x 6, if this path is the direct one. The first uses no other path."""
     sides, seeds = sides_of(paths), []
-    length, u, u_z, *_ = sides[0]
+    length, u, *_ = sides[0]
     headings = [np.angle(-u[path] * side.v[path].conj()) for side in sides]
     for heading in headings if paths.free[HEADING] else [paths.given[HEADING]]:
         distance = length[[path]]
         if paths.free[CLOCK]:
             distance = _distances(paths, path, sides, np.exp(1j * heading))
-        level, height = distance * u[path], distance * u_z[path]
-        if not paths.sees(ELEVATION) and not paths.free[Z]:  # On the line's cone
-            forward = np.sqrt(np.maximum(level.real**2 + height**2 - paths.given[Z] ** 2, TINY))
-            level = np.copysign(forward, level.real) + 1j * level.imag
-        state = np.zeros((distance.size, 6))
-        state[:, X], state[:, Y], state[:, Z] = level.real, level.imag, height
-        state[:, CLOCK], state[:, HEADING] = length[path] - distance, heading
-        seeds.append(state[distance > 0])
+        seeds.append(_along(paths, path, heading, distance[distance > 0]))
+        if paths.free[CLOCK] and paths.sees(DEPARTURE) and paths.has_cone:
+            seeds.append(_along(paths, path, heading, _crossings(paths, path, heading)))
     return completed(paths, np.vstack(seeds))
+
+
+def _along(paths: Paths, path: int, heading: float, distance: Array) -> Array:
+    """The states at these distances along a direct path."""
+    length, u, u_z, *_ = _as_measured(paths)
+    level, height = distance * u[path], distance * u_z[path]
+    if not paths.sees(ELEVATION) and not paths.free[Z]:  # On the line's cone
+        forward = np.sqrt(np.maximum(level.real**2 + height**2 - paths.given[Z] ** 2, TINY))
+        level = np.copysign(forward, level.real) + 1j * level.imag
+    state = np.zeros((distance.size, 6))
+    state[:, X], state[:, Y], state[:, Z] = level.real, level.imag, height
+    state[:, CLOCK], state[:, HEADING] = length[path] - distance, heading
+    return paths.with_given(state)
+
+
+def _crossings(paths: Paths, path: int, heading: float) -> Array:
+    """The direct path's lengths at which a scatterer fits. A cone leaves them no closed form."""
+    behind = np.array([[False], [True]])[: 1 + paths.may_leave_behind]
+    routes = Routes(np.full(behind.shape, SCATTERER), np.zeros_like(behind), behind)
+    states = _along(paths, path, heading, DISTANCES_M)[:, None, None]
+    missed, plausibility = residuals(paths, states, paths.values, routes)
+    before, after = missed[:-1, ..., DEPARTURE], missed[1:, ..., DEPARTURE]
+    crosses = (before * after < 0) & (plausibility[1:] > 0) & (np.arange(len(paths)) != path)
+    steps = np.nonzero(crosses)[0] + before[crosses] / (before - after)[crosses]
+    return np.interp(steps, np.arange(DISTANCES_M.size), DISTANCES_M)
 
 
 def _distances(paths: Paths, path: int, sides: list[Rays], turn: complex) -> Array:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from admm_cms import Estimate, System, Tolerance, simulate
-from admm_cms.evaluation.metrics import METRICS, Trial
+from admm_cms.evaluation.metrics import Trial, metrics_for
 from admm_cms.evaluation.metrics.channel_error import nmse
 from admm_cms.evaluation.metrics.set_distance import gospa
 
@@ -61,7 +61,7 @@ def test_a_missed_path_costs_what_the_found_one_cannot_span():
 def test_each_metric_gives_what_it_declares_also_for_a_thousand_paths():
     capture, truth = simulate(SYSTEM, power_dbm=-30)
     estimate = Estimate(*np.random.default_rng(0).uniform(0, 90, (2, 1000)))
-    for metric in METRICS:
+    for metric in metrics_for([]):
         values = metric.measure(Trial(estimate, truth, truth, capture, Tolerance()))
         assert list(values) == list(metric.quantities)
         assert np.isfinite(list(values.values())).all()
