@@ -99,6 +99,8 @@ def _write_capture(given: Arguments, level: str, trial: int) -> None:
     for warning in warnings:
         say(f"warning: {warning}")
     columns = values_of(truth) | {"gain": truth.gain}
+    user = {name: getattr(truth, name) for name in ("user_position_m", "user_heading_deg")}
+    columns |= {name: value for name, value in user.items() if value is not None}
     extra = {f"true_{name}": values for name, values in columns.items()}
     given.path.parent.mkdir(parents=True, exist_ok=True)
     write_capture(given.path, setup.as_seen(capture), **extra)

@@ -36,7 +36,7 @@ def verdict(summary: Summary, names: Names) -> str:
         table = _along_a_dimension(summary, names)
 
     # A sweep that asks for such a metric is about it.
-    asked = [digest.metric_error(error, only_top=True) for error in summary.metric_errors]
+    asked = [readable.metric_error(error, only_top=True) for error in summary.metric_errors]
     table = next((other for other in asked if other.rows), table)
 
     lines = [*wrapped(f"{table.title}:"), *_aligned(table)]

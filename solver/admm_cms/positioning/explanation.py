@@ -38,7 +38,8 @@ FLAT_ARRAY = {True: 2.5, False: 6.0}
 """In the plane, the evidence that it takes to read any angle as a mirrored one, by whether the
 paths have deviations. Without, a fit by chance is harder to rule out."""
 FAR_M = 300.0
-"""Distances beyond this are ever less likely."""
+NEAR_SHARE = 0.3
+"""Distances are ever less likely beyond the first, and below this share of the paths' spread."""
 VAGUE = 0.4
 """A place is not fixed if its deviation exceeds this share of its distance."""
 
@@ -67,12 +68,12 @@ def log_odds(paths: Paths, states: Array, routes: Routes, plausibility: Array) -
 
 
 def log_prior(paths: Paths, states: Array) -> Array:
-    """A user is seldom very far, or much nearer than the first path for the spread of the rest."""
+    """A user is seldom very far or very near, and the first path seldom long after the line."""
     length, distance = paths.values[:, LENGTH], np.linalg.norm(states[..., :CLOCK], axis=-1)
     gap = np.maximum(length.min() - states[..., CLOCK] - distance, 0)
     spread = (length - length.min() + paths.std[:, LENGTH]).mean()
-    is_far = np.log1p((distance / FAR_M) ** 2) * paths.free[CLOCK]
-    return -3 * np.log1p((gap / spread) ** 2) - is_far
+    scale = np.log1p((distance / FAR_M) ** 2 + (NEAR_SHARE * spread / (distance + 1e-3)) ** 2)
+    return -3 * np.log1p((gap / spread) ** 2) - scale * paths.free[CLOCK]
 
 
 @dataclass(frozen=True, eq=False)

@@ -113,7 +113,8 @@ def _weigh(paths: Paths) -> Verdict:
         warnings.append(
             f"a place {gaps.max():.3g} m away fits nearly as well, so the deviations were widened"
         )
-    widths = np.where(np.arange(6) == HEADING, 1, best.distance) * paths.free
+    reach = max(best.distance, np.ptp(paths.values[:, LENGTH]))
+    widths = np.where(np.arange(6) == HEADING, 1, reach) * paths.free
     covariance += doubt * np.diag(widths**2)
     return Verdict(best, covariance, best.evidence, None, (*warnings, *_remarks(best)))
 
@@ -159,7 +160,7 @@ def _doubts(best: Explanation) -> tuple[list[str], float]:
     agree = f"{(best.n_conditions > 0).sum()} of {len(paths)} paths agree on a place"
     if best.surprise < BY_CHANCE or (best.spare < 1 and not is_minimal):
         return [f"{agree}, which as many paths do by chance"], 1.0
-    if best.surprise < DOUBTFUL or is_minimal:
+    if best.surprise < DOUBTFUL or is_minimal or (best.n_conditions > 0).mean() < 0.6:
         return [
             f"{agree}, which may be chance, so the deviations were widened. {_advice(paths)}"
         ], 0.3
