@@ -56,6 +56,15 @@ def test_no_line_of_the_pipeline_names_departure_or_speed():
     assert not [file.name for file in files if naming.search(file.read_text(encoding="utf-8"))]
 
 
+def test_a_mimo_sweep_in_motion_gets_its_errors_and_bounds_and_warns_of_aliases(run, out):
+    mimo = "system.n_tx_antennas=3", "system.n_snapshots=3", "system.snapshot_interval_s=2e-3"
+    result = run(*mimo, "sweep.methods=[nomp]", "sweep.power_dbm=[-10]", "sweep.trials=2")
+    assert "paths reach 10 m/s, which aliases at 10 GHz" in result.err
+    summary = row(out, "nomp")
+    assert 0 < summary.departure_rmse_deg < 3 * summary.crb_departure_deg
+    assert 0 < summary.speed_rmse_m_s < 3 * summary.crb_speed_m_s
+
+
 def test_a_line_stores_and_shows_nothing_more_than_it_has(run, out):
     run("sweep.trials=1")
     scored = "threshold", "targets", "tolerance_angle_deg", "tolerance_delay_ns"

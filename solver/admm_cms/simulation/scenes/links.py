@@ -16,6 +16,7 @@ from admm_cms.simulation.scenes.base import Scene, Split
 from admm_cms.simulation.scenes.directions import require_one_range
 from admm_cms.simulation.scenes.path_list import PathList, band_rows, gain_warnings
 from admm_cms.simulation.scenes.scoring import Scoring, outside_grid
+from admm_cms.simulation.scenes.some_links import SomeLinks
 from admm_cms.simulation.scenes.spatial import (
     Columns,
     HasDirections,
@@ -176,7 +177,7 @@ class LinkSet(HasDirections, Scene):
         if (key := (is_curved, *used)) not in self._digests:
             is_replaced = self.hashed_range_m is not None and not is_curved
             range_m = self.hashed_range_m if is_replaced else self.source_range_m
-            self._digests[key] = with_spatial(self._digest(range_m), used)
+            self._digests[key] = with_spatial(self._digest(range_m), used, self.users()[:, :3])
         return self._digests[key]
 
     @cached_property
@@ -290,25 +291,3 @@ def _attributes(columns: Columns) -> dict[str, Any]:
 def _tuples(values: Array) -> Any:
     """A vector or a matrix in a form that can be hashed."""
     return tuple(values.tolist()) if values.ndim == 1 else tuple(map(_tuples, values))
-
-
-@dataclass(frozen=True, kw_only=True)
-class SomeLinks(Scene):
-    """The links that one task needs, out of a set of `n_links`."""
-
-    n_links: int
-    numbers: tuple[int, ...]
-    links: tuple[PathList, ...]
-    scoring: Scoring
-
-    def draw(self, system: System, rng: np.random.Generator) -> Channel:
-        """One of these links at random."""
-        return self.links[rng.integers(len(self.links))].draw(system, rng)
-
-    def draw_trial(self, system: System, rng: np.random.Generator, trial: int) -> Channel:
-        """The trial's link, as the whole set gives it."""
-        return self.links[self.numbers.index(trial % self.n_links)].draw(system, rng)
-
-    def targets(self, capture: Capture, truth: Channel) -> Channel:
-        """As the whole set gives them."""
-        return self.scoring.targets(capture, truth)

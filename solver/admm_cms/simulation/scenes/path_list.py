@@ -99,7 +99,7 @@ class PathList(HasDirections, Scene):
         # Rounded, as the last digit of a sine or a power depends on the machine.
         text = [f"{value + 0:.9e}" for value in values]
         digest = hashlib.sha256(" ".join(text).encode()).hexdigest()[:16]
-        return with_spatial(digest, used_columns(self._spatial, system))
+        return with_spatial(digest, used_columns(self._spatial, system), self.user_position_m)
 
     def warnings(self, system: System, grid: Grid | None) -> list[str]:
         """Signs of a wrong sign, of a pattern that is not used, or of a grid that is too short."""

@@ -135,10 +135,12 @@ def split_paths(spatial: Columns, gain: Array) -> tuple[Array, Array, dict[str, 
     return distinct[:, 0].astype(int), split_gain, dict(zip(names, distinct.T[1:], strict=True))
 
 
-def with_spatial(digest: str, spatial: Columns) -> str:
-    """The hash of what a line sees, extended by these columns."""
+def with_spatial(digest: str, spatial: Columns, user_m: Any = None) -> str:
+    """The hash of what a line sees, extended by any columns, and then by the users' places."""
     if not spatial:
         return digest
+    if user_m is not None and not np.isnan(user_m).all():
+        spatial = {**spatial, "user_m": np.nan_to_num(user_m)}
     hashed = hashlib.sha256(digest.encode())
     for name in sorted(spatial):
         # Rounded, as the last digit of an angle depends on the machine.
@@ -158,7 +160,9 @@ def direction_warnings(
     """Signs that the system does not get the directions and speeds that a list's author meant."""
     used = used_columns(spatial, system, problems)
     notes = _arrival_warnings(angle_deg, spatial, system)
-    notes += lacking_warnings(system, used, "scene.file")
+    # A ray tracer gives Doppler shifts of zero unless something was set in motion.
+    given = [name for name, values in used.items() if name != SPEED.name or values.any()]
+    notes += lacking_warnings(system, given, "scene.file")
     n_split = np.any([np.ptp(values, axis=0) > 0 for values in used.values()], axis=0).sum()
     if n_split:
         notes.append(
