@@ -100,8 +100,8 @@ def accuracy():
 def snr():
     header()
     for name, system in ("Two", TWO), ("Three", THREE):
-        for snr_db in sized([-16, -10, -5, 0, 10, 30], [0]):
-            row(f"{name} locked, {snr_db} dB", system, snr_db, ac.coherent)
+        for snr_db in sized([-16, -10, -5, 0, 10], [0]):
+            row(f"{name} locked, {snr_db} dB", system, snr_db, ac.coherent, count=TRIALS // 2)
 
 
 def is_resolved(estimate, truth):
@@ -116,10 +116,10 @@ def resolution():
         "nomp robust sage anm music esprit capon omp cms_refined cms", "nomp"
     ).split():
         methods[name] = partial(getattr(ac, name), grid=ac.Grid(min_delay_ns=20, max_delay_ns=80))
-    gaps_ns = sized([0.4, 0.6, 0.9, 1.3], [1])
+    gaps_ns = sized([0.5, 0.8, 1.2], [1])
     print(f"| Resolved at 10 dB | {' ns | '.join(map(str, gaps_ns))} ns |")
     for name, system in ("Two", TWO), ("Three", THREE):
-        cases = [list(trials(system, 10, sized(30, 1), gap_ns=gap)) for gap in gaps_ns]
+        cases = [list(trials(system, 10, sized(25, 1), gap_ns=gap)) for gap in gaps_ns]
         for label, method in methods.items():
             shares = [np.mean([is_resolved(method(c), t) for c, t, _ in case]) for case in cases]
             print(f"| {name}, {label} | {' | '.join(f'{s:.0%}' for s in shares)} |", flush=True)

@@ -68,7 +68,7 @@ sweep:
       scene.n_targets: 3
       scene.relative_power_db: -3
       scene.phase_spread_deg: 2
-      tolerance.delay_ns: 0.1
+      tolerance.angle_deg: 10  # So that the delays decide.
       methods.bartlett.threshold: 0.4
       sweep.methods:
         [cms, cms_refined, robust, nomp, bartlett, capon, music, esprit, sage, omp, anm, coherent, own]

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import fields, replace
+from warnings import catch_warnings
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from admm_cms import Capture, Estimate, Grid, InputError, NompSettings, Pose, di
 from admm_cms.evaluation.diagnostics import doubts
 from admm_cms.model.capture import as_shown
 from admm_cms.model.errors import require
+from admm_cms.model.estimate import EstimateWarning
 from admm_cms.positioning.settings import array_warnings
 from cms_sweep.cli.arguments import Arguments, split
 from cms_sweep.cli.estimate_input import CAPTURE_KEYS, load_capture
@@ -147,7 +149,7 @@ def _running(method: Method, snapshot: int | None = None) -> Iterator[None]:
     """Keep a method's prints out of the table, and explain its errors."""
     where = "" if snapshot is None else f" on snapshot {snapshot}"
     try:
-        with stdout_to_stderr():
+        with stdout_to_stderr(), catch_warnings(action="ignore", category=EstimateWarning):
             yield
     except (InputError, MemoryError):
         raise

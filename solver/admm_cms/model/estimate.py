@@ -13,6 +13,10 @@ OPTIONAL_PER_PATH = (*(p.name for p in OPTIONAL), *(p.std for p in PARAMETERS))
 PER_PATH = (*(p.name for p in PARAMETERS if p.is_required), "strength", *OPTIONAL_PER_PATH)
 
 
+class EstimateWarning(UserWarning):
+    """A warning that is also among the `warnings` of the estimate that comes with it."""
+
+
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """The paths that an estimator found. They are sorted here, strongest first.

@@ -203,7 +203,7 @@ def _impair(impairment: Impairment, capture: Capture, rng: np.random.Generator) 
         raise InputError(
             f"the impairment {function_name(impairment)} returned {type(impaired).__name__}: it "
             "must return a Capture, such as "
-            "Capture([dataclasses.replace(band, y=band.y * 2) for band in capture.bands])"
+            "replace(capture, bands=[replace(band, y=band.y * 2) for band in capture.bands])"
         )
     return impaired
 

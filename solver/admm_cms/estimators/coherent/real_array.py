@@ -5,6 +5,7 @@ That costs it little, but would cost a tie all its gain. So what it finds counts
 model shows the strain too: by needing more paths, or by what it leaves behind.
 """
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -24,7 +25,8 @@ FALSE_ALARM = 1e-4
 
 def obstacles(checked: Estimate) -> list[str]:
     """The parts of `robust`'s model that turn a gain's phase in ways that a tie does not know."""
-    return [part for part in str(checked.model).split("; ") if not part.startswith(HARMLESS)]
+    parts = str(checked.model).split("; ")
+    return [re.sub(r" of -?[0-9].*", "", part) for part in parts if not part.startswith(HARMLESS)]
 
 
 def leaves_echoes(problem: Problem, position: Array) -> bool:
