@@ -71,7 +71,7 @@ def bounds(
         phase_spread_deg is None or phase_spread_deg >= 0,
         f"phase_spread_deg must be at least 0, but is {phase_spread_deg}",
     )
-    truth, bands = _information(capture, truth)
+    bands = _information(capture, truth)
     variance, locked = stray_variance(capture, truth, phase_spread_deg), is_locked(capture, truth)
     tied = tie_information(bands, variance, locked, _has_offsets(truth)) if bands else 0.0
     free, coherent = (_by_name(capture, truth, bands, extra) for extra in (0.0, tied))
@@ -81,15 +81,17 @@ def bounds(
         is_tied = np.isfinite(variance)
         snr = np.where(is_tied, snr[:, is_tied].sum(axis=1, keepdims=True), snr)
         variance = np.full_like(variance, np.inf)
-    confusion = Confusion(capture.bands, _tone_shares(capture, truth), grid.delay_span_ns)
-    ziv_zakai_ns = np.array(list(map(confusion.bound_ns, snr.T, variance)))
+    ziv_zakai_ns = np.full_like(variance, np.inf)
+    if capture.sees_delay:
+        confusion = Confusion(capture.bands, _tone_shares(capture, truth), grid.delay_span_ns)
+        ziv_zakai_ns[:] = list(map(confusion.bound_ns, snr.T, variance))
     named = {f"coherent_{name}": values for name, values in coherent.items()}
     return free | named | {f"ziv_zakai_{DELAY.name}": ziv_zakai_ns}
 
 
 def path_bounds(capture: Capture, truth: Channel) -> dict[str, Array]:
     """`cramer_rao_bound` for every parameter that the truth has or the capture shows, by name."""
-    return _by_name(capture, *_information(capture, truth))
+    return _by_name(capture, truth, _information(capture, truth))
 
 
 def path_covariance(
@@ -99,21 +101,21 @@ def path_covariance(
 
     What cannot be identified has infinity on the diagonal. There must be a path.
     """
-    truth, bands = _information(capture, truth)
+    truth, bands = truth.as_seen(capture), _information(capture, truth)
     if not is_coherent:
         return _covariance(truth, bands, 0.0)
     variance, locked = stray_variance(capture, truth, None), is_locked(capture, truth)
     return _covariance(truth, bands, tie_information(bands, variance, locked, _has_offsets(truth)))
 
 
-def _information(capture: Capture, truth: Channel) -> tuple[Channel, list[BandInformation]]:
-    """The paths as the capture shows them, and what each band tells, if there is a path."""
+def _information(capture: Capture, truth: Channel) -> list[BandInformation]:
+    """What each band tells of the paths as the capture shows them, if there is a path."""
     require(all(band.noise_var for band in capture.bands), "the bound needs a positive noise_var")
     if not truth.delay_ns.size:
-        return truth, []
+        return []
     truth = truth.as_seen(capture)
     pairs = zip(capture.bands, truth.rows(capture), strict=True)
-    return truth, [band_information(band, truth, row) for band, row in pairs]
+    return [band_information(band, truth, row) for band, row in pairs]
 
 
 def _has_offsets(truth: Channel) -> bool:
@@ -137,7 +139,7 @@ def _by_name(
     named = {p.name: np.full(count, np.inf) for p in (*parameters_of(truth), *capture.parameters)}
     if not count:
         return named
-    names, covariance = _covariance(truth, bands, tied)
+    names, covariance = _covariance(truth.as_seen(capture), bands, tied)
     return named | dict(zip(names, np.sqrt(covariance.diagonal()).reshape(-1, count), strict=True))
 
 
