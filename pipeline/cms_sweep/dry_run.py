@@ -19,6 +19,7 @@ from cms_sweep.execution.sampling import Sample, take_samples
 from cms_sweep.store.prepare import check_fit
 from cms_sweep.store.request import manifest_of
 from cms_sweep.store.results import NAME, Store, shapes
+from cms_sweep.store.unmeasured import in_words
 from cms_sweep.store.zarr_io import whole_copy
 
 DISK_BLOCK_BYTES = 4096
@@ -39,11 +40,13 @@ def describe(plan: Plan, folder: Path, script: str | None = None) -> str:
     """
     for warning in plan.warnings:
         say(f"warning: {warning}")
-    missing = _missing(plan, folder)
+    missing, metrics = _missing(plan, folder)
     n_missing = sum(int(cells.sum()) for cells in missing.values())
     n_cells = sum(int(cells.sum()) for cells in missing_cells(plan, None).values())
     most = "up to " if plan.config.sweep.stop_half_width else ""
     lines = [f"cells       {most}{n_missing:,} to run, of {n_cells:,} in {folder}"]
+    if metrics:
+        lines.append(f"metrics     {in_words(metrics)} to measure on the stored cells, not timed")
     if n_missing:
         samples, worker_bytes = take_samples(plan, missing)
         lines += _time_lines(plan, samples, missing, most)
@@ -59,13 +62,15 @@ def describe(plan: Plan, folder: Path, script: str | None = None) -> str:
     return printable("\n".join(lines))
 
 
-def _missing(plan: Plan, folder: Path) -> dict[PlanPoint, Array]:
+def _missing(plan: Plan, folder: Path) -> tuple[dict[PlanPoint, Array], set[str]]:
+    """The cells to run, and the metrics that the stored ones get anew."""
     require(not folder.exists() or folder.is_dir(), f"output: {folder} is a file, not a folder")
     path = whole_copy(folder / NAME)
     if not path.is_dir() or not any(path.iterdir()):
-        return missing_cells(plan, None)
+        return missing_cells(plan, None), set()
     store = Store.open(folder)
-    return missing_cells(plan, store, check_fit(store, plan))
+    dropped, metrics = check_fit(store, plan)
+    return missing_cells(plan, store, dropped), metrics
 
 
 def _time_lines(

@@ -24,7 +24,7 @@ from cms_sweep.store.manifest import Manifest, setup_key
 from cms_sweep.store.provenance import Subject, versions
 from cms_sweep.store.results import NAME, Store
 from cms_sweep.store.survey import survey
-from cms_sweep.store.variables import DONE, NOT_RUN
+from cms_sweep.store.variables import DONE, NOT_RUN, UNMEASURED
 from cms_sweep.store.writer import Finished, Writer
 from cms_sweep.store.zarr_io import recover, replacing
 
@@ -120,7 +120,7 @@ def _without_known_cells(batch: Finished, merged: Store, folder: Path) -> Finish
         f"peak_{p.name}" for p in layout.parameters if p.tolerance and f"peak_{p.name}" in cells
     ]
     for block in np.unique(batch.trials // layout.block_trials).tolist():
-        known = merged.read(batch.point, block, ["success", *peaks])
+        known = merged.read(batch.point, block, ["success", UNMEASURED, *peaks])
         columns = np.flatnonzero(batch.trials // layout.block_trials == block)
         there = np.ix_(batch.methods, batch.trials[columns] % layout.block_trials)
         is_known = known["status"][there] == DONE
@@ -135,6 +135,11 @@ def _without_known_cells(batch: Finished, merged: Store, folder: Path) -> Finish
                 f"{layout.first_trial + batch.trials[columns[column]]} at "
                 f"{layout.labels(batch.point)}. Does it draw random numbers without a seed?"
             )
+        # Of two cells, the one that lacks fewer metrics is kept.
+        lacking = (
+            np.strings.str_len(t) for t in (known[UNMEASURED][there], cells[UNMEASURED][:, columns])
+        )
+        is_known &= np.less_equal(*lacking) | (status[:, columns] != DONE)
         status[:, columns] = np.where(is_known, NOT_RUN, status[:, columns])
     return batch._replace(cells=cells | {"status": status})
 

@@ -43,6 +43,15 @@ def write_output(folder: Path, name: str, data: bytes) -> Path:
     return file
 
 
+def remove_outputs(folder: Path) -> None:
+    """Delete the files of ours that are as we wrote them, but for those of `estimate`."""
+    written = _read_record(folder)
+    for file in folder.iterdir():
+        is_of_a_report = not file.name.startswith(("paths.", "positions."))
+        if file.name in written and is_of_a_report and _is_replaceable(file, written):
+            file.unlink(missing_ok=True)
+
+
 def _is_replaceable(file: Path, written: dict[str, list[str]]) -> bool:
     if not file.exists():
         return not file.is_symlink()

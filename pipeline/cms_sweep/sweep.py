@@ -8,11 +8,12 @@ from cms_sweep.config.plan import Plan
 from cms_sweep.console import say
 from cms_sweep.execution.backlog import Backlog
 from cms_sweep.execution.driver import execute
-from cms_sweep.execution.example import save_example
+from cms_sweep.execution.example import save_example, save_own_profiles
 from cms_sweep.report import warm_up, write_report
 from cms_sweep.store.lock import locked
 from cms_sweep.store.prepare import finish, prepare
 from cms_sweep.store.results import Store
+from cms_sweep.store.unmeasured import in_words
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -48,8 +49,13 @@ def compute(plan: Plan, folder: Path, client: "Client | None" = None) -> int:
 
     if backlog.left:
         most = "up to " if plan.config.sweep.stop_half_width else ""
-        say(f"{folder}: {most}{backlog.left:,} cells to run, of {', '.join(plan.methods)}")
-        execute(plan, store, backlog, client, meanwhile=prepare_report)
+        if count := backlog.stored.count:
+            metrics = in_words(backlog.stored.metrics)
+            say(f"{folder}: {metrics} to measure on {count:,} stored cells, from their paths")
+        if new := backlog.left - count:
+            say(f"{folder}: {most}{new:,} cells to run, of {', '.join(plan.methods)}")
+        if profiles := execute(plan, store, backlog, client, meanwhile=prepare_report):
+            save_own_profiles(folder, profiles)
     else:
         say(f"{folder}: nothing to do, all cells are done")
         _save_example(plan, folder)

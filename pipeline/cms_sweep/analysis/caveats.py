@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from admm_cms.model.arrays import Array
+from cms_sweep.analysis.extending import JOINED
 from cms_sweep.analysis.intervals import ratio
 from cms_sweep.analysis.source import Block, Source
 from cms_sweep.config.snr import between, snr_warnings
-from cms_sweep.config.tree import Tree
+from cms_sweep.config.tree import Tree, is_under
+from cms_sweep.config.units import assignment
 from cms_sweep.store.layout import Point
 from cms_sweep.store.variables import DONE
 
@@ -63,7 +65,9 @@ class Comparer:
     def _on_targets(self, axis: int, key: str) -> list[Caveat]:
         """An axis that changes the scene's paths says so itself. A case's name need not."""
         count, delay = self._count, self._delay
-        differs = (_spread(count, axis) > 0) | (_spread(delay, axis) > _SAME_DELAY_NS)
+        differs = _spread(count, axis) > 0
+        if not is_under(key, [JOINED]):  # Another seed draws other paths of the same kind.
+            differs |= _spread(delay, axis) > _SAME_DELAY_NS
         for rest in map(tuple, np.argwhere(differs.any(axis=-1)).tolist()):
             line = [(*rest[:axis], i, *rest[axis:]) for i in range(count.shape[axis])]
             if key == "case" or len({self._paths_at(point) for point in line}) == 1:
@@ -83,8 +87,8 @@ class Comparer:
         example = ""
         if low != high:
             example = (
-                f" (a trial has {means[low]:.3g} at {name}={values[low]}, and {means[high]:.3g} "
-                f"at {name}={values[high]})"
+                f" (a trial has {means[low]:.3g} at {assignment(name, values[low])}, and "
+                f"{means[high]:.3g} at {assignment(name, values[high])})"
             )
         cause = "A path is a target only where the scene has it in a band, and its scoring keeps it"
         if axis == 0:

@@ -1,7 +1,7 @@
 """The trials that a summary covers, from an xarray dataset and whatever was selected of it."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 import xarray as xr
@@ -9,6 +9,7 @@ import xarray as xr
 from admm_cms import InputError
 from admm_cms.model.arrays import Array
 from admm_cms.model.errors import require
+from cms_sweep.analysis.extending import labels_of, with_assigned_variables, with_joined_dimensions
 from cms_sweep.analysis.source import Block, Source, rows_of
 from cms_sweep.store import format_2
 from cms_sweep.store.layout import Point
@@ -31,6 +32,9 @@ class DatasetSource(Source):
             raise InputError(f"this dataset {error}: {_WANTED}") from None
         if "estimator" in ds.dims:
             ds = ds.swap_dims(estimator="method")
+        ds = ds.assign_coords({name: ds[name] for name in _unlabelled(ds, manifest)})
+        manifest, on_joining = with_joined_dimensions(manifest, ds)
+        manifest, on_variables = with_assigned_variables(manifest, ds)
         layout = manifest.layout
         labels = layout.coordinates()
         for name in "target", "peak":
@@ -52,6 +56,7 @@ class DatasetSource(Source):
         rows = [stored["method"][i] for i in self._methods]
         indices = {name: stored[name] for name in layout.dims}
         super().__init__(manifest, rows, indices, self._numbers.size)
+        self.notes = on_joining + on_variables
         self._keys = {name: key for key, name in layout.names.items() if name in ds}
         self._ds = ds[list(self._keys)]
 
@@ -76,12 +81,14 @@ class DatasetSource(Source):
         for name, array in part.compute().data_vars.items():
             key = self._keys[str(name)]
             variable = layout.variables[key]
-            dims = ["trial", variable.last] if variable.last else ["trial"]
+            # An assigned variable may be per target, or the same in all trials.
+            last = [dim for dim in ("target", "peak") if dim in (variable.last, *array.dims)]
+            sizes = {"trial": self._numbers[trials].size} | {d: self._ds.sizes[d] for d in last}
             if variable.per_method:
-                dims = ["method", *dims]
+                sizes = {"method": len(self.rows)} | sizes
             elif "method" in array.dims:  # `where` spreads the truth over the methods.
                 array = array.max("method")
-            cells[key] = array.variable.set_dims(dims).values
+            cells[key] = array.variable.set_dims(sizes).values
         if self.manifest.version == 2 and layout.optional:
             cells |= format_2.derived_variables(cells)
         stated = scored_with(self.manifest, self.in_sweep(point), cells["status"], self.rows)
@@ -95,6 +102,12 @@ _NEEDED = (
 )
 
 
+def _unlabelled(ds: xr.Dataset, manifest: Manifest) -> list[Hashable]:
+    """The new dimensions that have no coordinate, as `xr.concat(sweeps, "seed")` leaves them."""
+    known = manifest.layout.coordinates()
+    return [name for name in ds["status"].dims if name not in ds.coords and name not in known]
+
+
 def _indices(ds: xr.Dataset, name: str, labels: Array) -> list[int]:
     """Where the dataset's coordinates along a dimension stand among the sweep's."""
     if name not in ds.coords:
@@ -104,7 +117,7 @@ def _indices(ds: xr.Dataset, name: str, labels: Array) -> list[int]:
             "drop=True, and do not average over it",
         )
         return [0]
-    values = np.atleast_1d(ds[name].values).tolist()
+    values = labels_of(ds, name)
     require(len(values) > 0, f"the selection along {name} is empty")
     # As text, so that the NaN of a null setting equals itself.
     known = {_key(label): i for i, label in enumerate(labels.tolist())}
@@ -112,7 +125,8 @@ def _indices(ds: xr.Dataset, name: str, labels: Array) -> list[int]:
         require(
             _key(value) in known,
             f"{name}={value} is not in the sweep that this dataset's attributes describe: "
-            "join sweeps with `admm-cms merge`, and rename methods with the option `labels`",
+            "join sweeps with `admm-cms merge`, or along a new dimension if they have the same "
+            "methods and axes. Rename methods with the option `labels`",
         )
     indices = [known[_key(value)] for value in values]
     require(len(set(indices)) == len(indices), f"the selection along {name} repeats a value")

@@ -14,6 +14,7 @@ from cms_sweep.analysis.rescoring import Criteria
 from cms_sweep.analysis.summary import Summary, all_methods_at, summarise
 from cms_sweep.console import say
 from cms_sweep.store.marks import MIXED
+from cms_sweep.store.method_labels import allow_both_labels
 from cms_sweep.store.variables import units_of
 
 
@@ -27,7 +28,8 @@ def summarize(
     """The statistics of a sweep, with their 95% intervals.
 
     Args:
-        ds: What `run` or `load` returned. Methods, points and trials may have been selected.
+        ds: What `run` or `load` returned. Methods, points and trials may have been selected,
+            variables assigned, and several sweeps joined along a new dimension.
         threshold: Score the stored peaks again at this threshold, without solving.
         tolerance: Score them again with other tolerances, such as `{"delay_ns": 0.5}`.
         methods: The methods to keep, in this order.
@@ -47,7 +49,8 @@ def summarize(
             variable.attrs["long_name"] = summary.measures[str(name)].title.partition(" (")[0]
     # A dimension that the user selected away stays away.
     chosen = [name for name in summary.dims if name not in ds.dims]
-    result = result.set_xindex("estimator").squeeze(chosen)
+    result = result.squeeze(chosen)
+    allow_both_labels()
     if "method" in ds.dims or "estimator" in ds.dims:
         return result
     return result.isel({"method": 0, "versus": 0})

@@ -11,6 +11,7 @@ from cms_sweep.analysis.rescoring import Criteria, Rescorer
 from cms_sweep.analysis.source import Block, Source
 from cms_sweep.analysis.statistics import Columns
 from cms_sweep.analysis.tally import Tally
+from cms_sweep.config.units import assignment
 from cms_sweep.store.layout import Point
 from cms_sweep.store.variables import DONE, SCORED_TARGETS, SCORED_THRESHOLD, scored_tolerance
 
@@ -85,7 +86,7 @@ class Scored:
 
     def _refusal(self, cause: str) -> InputError:
         dims = zip(self._source.dims.items(), self._point, strict=True)
-        place = ", ".join(f"{name}={labels[i]}" for (name, labels), i in dims)
+        place = ", ".join(assignment(name, labels[i]) for (name, labels), i in dims)
         return InputError(
             f"the trials at {place} were scored differently, so they cannot be pooled: {cause}"
         )

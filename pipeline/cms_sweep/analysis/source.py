@@ -35,12 +35,14 @@ class Source(ABC):
         rows: The selected methods, as indices among the sweep's.
         indices: For each dimension, the selected indices among the sweep's.
         n_trials: The number of selected trials.
+        notes: What a reader must know of how it was read.
     """
 
     def __init__(
         self, manifest: Manifest, rows: list[int], indices: dict[str, list[int]], n_trials: int
     ) -> None:
         self.manifest, self.rows, self.indices, self.n_trials = manifest, rows, indices, n_trials
+        self.notes: list[str] = []
 
     @property
     def methods(self) -> tuple[str, ...]:

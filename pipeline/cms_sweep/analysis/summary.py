@@ -1,6 +1,7 @@
 """A sweep as curves: one pass over its blocks, a point at a time."""
 
 import itertools
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -35,6 +36,7 @@ from cms_sweep.analysis.thin import thin_points
 from cms_sweep.config.schema import idle_tolerances
 from cms_sweep.store.layout import GIVING_WAY, Point
 from cms_sweep.store.manifest import Manifest
+from cms_sweep.store.unmeasured import count_lacking, notes_on_lacking
 from cms_sweep.store.variables import metric_key
 
 
@@ -146,6 +148,7 @@ def summarise(source: Source, criteria: Criteria) -> Summary:
     off_grid = np.zeros((count, *shape))
     curves: dict[Point, Columns] = {}
     failures, thinned = Failures(source.methods), False
+    unmeasured: Counter[str] = Counter()
     marker, comparer = Marker(source, list(blank.kinds)), Comparer(source)
 
     for point, blocks in itertools.groupby(source.blocks(), lambda block: block.point):
@@ -159,6 +162,7 @@ def summarise(source: Source, criteria: Criteria) -> Summary:
             failures.add(block)
             marker.add(block)
             comparer.add(block)
+            unmeasured += count_lacking(block.cells)
         marker.close(point, tally)
         result = _statistics(source, tally, scored)
         for into, columns in (points, result.own), (differences, result.pairs):
@@ -176,7 +180,8 @@ def summarise(source: Source, criteria: Criteria) -> Summary:
     points["rank"] = ranks(points, differences, thin)
     marks = marker.marks(points, thin)
     caveats = comparer.caveats() + on_changing_scores(source, points)
-    notes = marks.notes + [caveat.note for caveat in caveats]
+    notes = marks.notes + source.notes + notes_on_lacking(unmeasured)
+    notes += [caveat.note for caveat in caveats]
     notes += notes_on(source, points, flags, thinned)
     notes += on_coarse_grid(source, off_grid, points["trials"])
     notes += idle_tolerances(

@@ -14,11 +14,12 @@ USAGE = {
     "run": "[experiment=NAME] [output=DIR] [--dry-run] [OVERRIDES]",
     "status": "DIR",
     "report": "DIR [methods=[a,b]] [labels.a='My method'] [style=ieee|FILE.mplstyle] "
-    "[figures=[srp,roc]] [x=DIMENSION] [threshold=0.4] [tolerance.angle_deg=1] "
+    "[figures=[srp,roc]] [x=DIMENSION] [y=DIMENSION] [threshold=0.4] [tolerance.angle_deg=1] "
     "[tolerance.delay_ns=1 ...] [output=DIR]",
     "replay": "DIR method=NAME power_dbm=-57|snr_db=0 trial=12 [DIMENSION=VALUE ...] "
     "[--config-dir DIR]",
     "merge": "OUT DIR [DIR ...]",
+    "drop": "DIR [methods=[a,b]] [metrics=[c]]",
     "submit": "[cluster.workers=64 cluster.cores=8 cluster.partition=NAME ...] [OVERRIDES]",
     "simulate": "FILE [power_dbm=-57|snr_db=0] [trial=0] [count=5000] [case=NAME] [OVERRIDES]",
     "estimate": "FILE [method=cms] [output=DIR] [capture.y=NAME capture.carrier_hz=5.8e9 ...] "
@@ -31,6 +32,7 @@ PURPOSE = {
     "report": "Summarise and draw a sweep from its stored peaks, without solving.",
     "replay": "Run one trial of a sweep in the foreground, with the full traceback.",
     "merge": "Join result folders into one that equals a single run's.",
+    "drop": "Remove methods or your own metrics from a result folder, and report on the rest.",
     "submit": "Run a sweep as a SLURM job array, and merge the parts.",
     "simulate": "Write the capture that a sweep solves at one point and trial, as .npz or .mat.\n"
     "    With count, write a training set as .zarr, of draws that no sweep uses.",

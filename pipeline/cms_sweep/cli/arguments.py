@@ -1,5 +1,6 @@
 """The arguments of the commands that take a file or a folder."""
 
+import csv
 from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -28,6 +29,16 @@ class Arguments(NamedTuple):
             return float(self.options.get(key, default))
         except ValueError:
             raise InputError(f"{key} must be a number, but is {self.options[key]!r}") from None
+
+    def names(self, key: str) -> list[str] | None:
+        """An option such as [a,b] or ["a, b", 'c'], or a single name, as a list."""
+        if key not in self.options:
+            return None
+        text = " ".join(self.options[key].splitlines()).strip()
+        if text.startswith("[") and text.endswith("]"):
+            text = text[1:-1]
+        names = next(csv.reader([text], skipinitialspace=True), [])
+        return [name.strip().strip("'") for name in names if name.strip()]
 
     def output(self) -> Path | None:
         """The folder to write in, which must not be that of another sweep."""

@@ -1,7 +1,5 @@
 """`admm-cms report`: tables and figures from a store, which it only reads. It solves nothing."""
 
-import csv
-
 from admm_cms.model.parameters import PARAMETERS
 from cms_sweep.analysis.rescoring import Criteria
 from cms_sweep.cli.arguments import Arguments, split
@@ -12,7 +10,7 @@ from cms_sweep.store.results import Store
 from cms_sweep.store.unmerged import unmerged_notes
 
 _TOLERANCES = tuple(f"tolerance.{parameter.name}" for parameter in PARAMETERS)
-KEYS = ("threshold", *_TOLERANCES, "methods", "labels.NAME", "style", "figures", "x", "output")
+KEYS = ("threshold", *_TOLERANCES, "methods", "labels.NAME", "style", "figures", "x", "y", "output")
 
 
 def main(arguments: list[str]) -> int:
@@ -22,11 +20,12 @@ def main(arguments: list[str]) -> int:
     given = split("report", arguments, [*KEYS, *labelled])
     options = Options(
         criteria=_criteria(given),
-        methods=_names(given, "methods"),
+        methods=given.names("methods"),
         labels={key.removeprefix("labels."): given.options.get(key, "") for key in labelled},
         style=given.options.get("style"),
-        figures=_names(given, "figures"),
+        figures=given.names("figures"),
         x=given.options.get("x"),
+        y=given.options.get("y"),
     )
     store = Store.open(given.path)
     print(write_report(store, given.output() or store.folder, options))
@@ -45,14 +44,3 @@ def _criteria(given: Arguments) -> Criteria:
         if key in given.options
     }
     return Criteria.of(threshold, tolerance)
-
-
-def _names(given: Arguments, key: str) -> list[str] | None:
-    """A list such as [a,b] or ["a, b", 'c'], or a single name."""
-    if key not in given.options:
-        return None
-    text = " ".join(given.options[key].splitlines()).strip()
-    if text.startswith("[") and text.endswith("]"):
-        text = text[1:-1]
-    names = next(csv.reader([text], skipinitialspace=True), [])
-    return [name.strip().strip("'") for name in names if name.strip()]

@@ -12,6 +12,7 @@ from cms_sweep.execution.ledger import Ledger, is_done, wanted_cells
 from cms_sweep.store.marks import notes_on_files, suffix
 from cms_sweep.store.results import Store
 from cms_sweep.store.survey import marks_of
+from cms_sweep.store.unmeasured import count_lacking, notes_on_lacking
 from cms_sweep.store.unmerged import unmerged_notes
 from cms_sweep.store.variables import FAILED, NOT_RUN
 
@@ -48,6 +49,7 @@ def _progress(store: Store) -> tuple[list[list[object]], list[str]]:
     rows.append(["total", *map(sum, columns)])
 
     notes = [mark.note for mark in marks] + notes_on_files(store.manifest, layout.methods)
+    notes += notes_on_lacking(sum(map(count_lacking, ledger.unmeasured.values()), Counter[str]()))
     notes = [f"{note}." for note in notes]
     if np.isnan(left_s).any():
         notes.append("The time left is unknown until each method has a finished trial.")

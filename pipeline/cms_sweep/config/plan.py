@@ -28,6 +28,7 @@ from cms_sweep.config.schema import Config, idle_tolerances, parse, parse_kind
 from cms_sweep.config.setup import Setup
 from cms_sweep.config.snr import snr_warnings
 from cms_sweep.config.tree import Tree, listed, suggest
+from cms_sweep.config.units import assignment
 
 OWN = "own"
 """In a list of methods, this stands for all that the user has defined."""
@@ -113,7 +114,7 @@ def _checked_plan(job: Job, methods: Sequence[str] | None) -> Plan:
             unnamed = set(chosen) - set(listed(allowed))
             setups[values], targets, notes = _try_out(setup, levels[0], sweep.first_trial, unnamed)
         except InputError as error:
-            place = "".join(f"at {key}={value}: " for key, value in settings.items())
+            place = "".join(f"at {assignment(key, value)}: " for key, value in settings.items())
             raise InputError(f"{place}{error}") from error.__cause__
         n_targets = max(n_targets, targets.delay_ns.size)
         parameters.update(parameters_of(targets))

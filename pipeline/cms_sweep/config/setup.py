@@ -93,6 +93,11 @@ class Setup:
             parts.append(self.scene.draw_paths)
         return parts
 
+    @property
+    def metric_keys(self) -> list[str]:
+        """Where the config asks for the metrics that not every sweep has."""
+        return [*(metric.key for metric in self.metrics), *self.asked]
+
     def code(self) -> dict[str, str]:
         """Hashes of `shared_parts`, and of the scene's path lists."""
         hashes = {part.key: part.code for part in self.shared_parts}

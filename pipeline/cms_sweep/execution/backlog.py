@@ -10,10 +10,13 @@ from cms_sweep.config.plan import Plan
 from cms_sweep.config.setup import Setup
 from cms_sweep.config.tree import lookup
 from cms_sweep.execution.ledger import Ledger, checkpoints, is_done, narrow_enough
+from cms_sweep.execution.stored_cells import StoredCells
 from cms_sweep.execution.worker import Outcome, Task
 from cms_sweep.store.layout import Point
+from cms_sweep.store.metric_changes import metrics_in
 from cms_sweep.store.results import Store
-from cms_sweep.store.variables import DONE, FAILED, NOT_RUN
+from cms_sweep.store.unmeasured import as_text
+from cms_sweep.store.variables import DONE, FAILED, NOT_RUN, Cells
 
 BATCH_S, SHORTEST_BATCH_S = 4.0, 0.1
 BATCHES_PER_S = 40
@@ -54,10 +57,12 @@ class Batch:
     """Methods x trials."""
     deaths: int = 0
     """Workers that died while they had these cells."""
+    stored: Cells | None = None
+    """If the cells are done but lack a metric, their variables."""
 
 
 class Backlog:
-    """Hands out each cell that is missing or failed, once."""
+    """Hands out each cell that is missing, has failed or lacks a metric, once."""
 
     def __init__(self, plan: Plan, store: Store) -> None:
         layout, sweep = store.layout, plan.config.sweep
@@ -85,6 +90,11 @@ class Backlog:
         self.left = sum(int(self._missing(p, self._start, self._end).sum()) for p in places)
         """Cells still to run, if the stopping rule ends no further point."""
         self.had_results = self.left < sum(p.running.sum() for p in places) * sweep.trials
+        self._manifest, self._places = store.manifest, {place.point: place for place in places}
+        setups, trials = {p.point: p.setup for p in places}, range(self._start, self._end)
+        self.stored = StoredCells(store, self._ledger, self.methods, setups, trials)
+        self._measure_s: float | None = None
+        self.left += self.stored.count
         for place in places:
             self._apply_stopping_rule(place)
 
@@ -95,6 +105,10 @@ class Backlog:
             return self._suspects.popleft()
         if self._returned:
             return self._returned.popleft()
+        # These come first, since a new trial may make the store change its layout.
+        if piece := self.stored.take(self._size(self._measure_s, n_workers)):
+            self._places[piece.point].open_batches += 1
+            return Batch(self._places[piece.point], piece.trials, piece.wanted, 0, piece.stored)
         while self._ready:
             place = self._ready.popleft()
             if batch := self._cut(place, n_workers):
@@ -110,18 +124,23 @@ class Backlog:
         place, numbers = batch.place, batch.trials + self._layout.first_trial
         setup = replace(place.setup, scene=place.setup.scene.for_trials(numbers))
         deadline_s = 1.5 * batch_seconds(n_workers)
-        return Task(setup, place.level, self._names, numbers, batch.wanted, deadline_s)
+        left_out = set(metrics_in(self._manifest.config_at(place.point))) - set(setup.metric_keys)
+        cells = self._names, numbers, batch.wanted
+        return Task(setup, place.level, *cells, deadline_s, batch.stored, as_text(left_out))
 
     def record(self, batch: Batch, outcome: Outcome) -> None:
         """Take in a batch, and queue any cells of it that the worker had no time for."""
         place, status = batch.place, outcome.cells["status"]
         before = self._ledger.state[place.point][np.ix_(self.methods, batch.trials)]
-        self._ledger.record(place.point, self.methods, batch.trials, outcome.cells)
+        if batch.stored is None:
+            self._ledger.record(place.point, self.methods, batch.trials, outcome.cells)
         done, failed = int((status == DONE).sum()), int((status == FAILED).sum())
         self.done, self.failed = self.done + done, self.failed + failed
         self.failed_anew += int(((status == FAILED) & (before != FAILED)).sum())
         self.left -= done + failed
-        if done:
+        if done and batch.stored is not None:
+            self._measure_s = outcome.seconds / (done + failed)
+        elif done:
             place.cell_s = self._cell_s = outcome.seconds / (done + failed)
         self._close(batch)
         rest = batch.wanted & (status == NOT_RUN)
@@ -159,16 +178,21 @@ class Backlog:
         for wanted in batch.wanted & first, batch.wanted & ~first:
             if (used := wanted.any(axis=0)).any():
                 batch.place.open_batches += 1
-                queue.append(replace(batch, trials=batch.trials[used], wanted=wanted[:, used]))
+                stored = batch.stored and {n: v[:, used] for n, v in batch.stored.items()}
+                trials = batch.trials[used]
+                queue.append(replace(batch, trials=trials, wanted=wanted[:, used], stored=stored))
+
+    def _size(self, cell_s: float | None, n_workers: int) -> float:
+        """The cells in a batch. Batches shrink towards the end, so that workers finish together."""
+        if not cell_s:
+            return 1
+        shortest_s = max(SHORTEST_BATCH_S, n_workers / BATCHES_PER_S / 4)
+        share = max(self.left / (3 * n_workers), shortest_s / cell_s)
+        return min(batch_seconds(n_workers) / cell_s, share)
 
     def _cut(self, place: PointState, n_workers: int) -> Batch | None:
         """A batch from the point's current stage."""
-        size = 1.0
-        if cell_s := place.cell_s or self._cell_s:
-            # Batches shrink towards the end, so that the workers finish together.
-            shortest_s = max(SHORTEST_BATCH_S, n_workers / BATCHES_PER_S / 4)
-            share = max(self.left / (3 * n_workers), shortest_s / cell_s)
-            size = min(batch_seconds(n_workers) / cell_s, share)
+        size = self._size(place.cell_s or self._cell_s, n_workers)
         while place.next_trial < place.stages[0]:
             start = place.next_trial
             stop = min(start + self._layout.block_trials, place.stages[0])

@@ -11,18 +11,22 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from distributed import Client, KilledWorker
 
 from cms_sweep.clusters import Pool, open_pool
 from cms_sweep.config.plan import Plan
 from cms_sweep.console import RunError, replay_command, say
 from cms_sweep.execution.backlog import FATAL_DEATHS, Backlog, Batch
+from cms_sweep.execution.example import MAX_METHODS, OwnProfiles, example_of, own_profiles
 from cms_sweep.execution.progress import ProgressReport
+from cms_sweep.execution.remeasuring import RemeasureLog
+from cms_sweep.execution.stored_estimate import PROFILE
 from cms_sweep.execution.worker import Outcome, Task, failed_outcome, run_task
 from cms_sweep.store.copying import with_room_for
 from cms_sweep.store.file_watch import FileWatch
 from cms_sweep.store.results import Store
-from cms_sweep.store.variables import DONE, FAILED
+from cms_sweep.store.variables import DONE, FAILED, NOT_RUN, RETURNED
 from cms_sweep.store.writer import Finished, Writer
 
 SAVE_EVERY_S = 5.0
@@ -34,10 +38,11 @@ HOPELESS_FAILURES = (20, 200)
 
 def execute(
     plan: Plan, store: Store, backlog: Backlog, client: Client | None, meanwhile: Callable[[], None]
-) -> None:
+) -> OwnProfiles:
     """Run all that the backlog holds. After Ctrl-C or SIGTERM, save and clean up first."""
     driver = Driver(plan, store, backlog)
     run_in_thread(lambda: driver.run(client), driver.stop, meanwhile)
+    return driver.profiles
 
 
 def run_in_thread(
@@ -88,6 +93,10 @@ class Driver:
         self._returned: deque[asyncio.Future[Outcome | None]] = deque()
         self._has_returned = asyncio.Event()
         self._errors: dict[str, str] = {}
+        self._log = RemeasureLog()
+        self._has_profile: dict[str, bool] = {}
+        self.profiles: OwnProfiles = {}
+        """Those of the users' methods that have got new trials, once the run is complete."""
 
     def stop(self) -> None:
         """Ask `run` to end, from any thread."""
@@ -105,6 +114,29 @@ class Driver:
                     future.cancel()
                 await self._start_saving()
                 await self._finish_saving()
+                self._log.close()
+            await self._solve_example(pool)
+
+    async def _solve_example(self, pool: Pool) -> None:
+        """On a worker, where a crash of a user's method does not end the run."""
+        setup, level = example_of(self._plan)
+        own = [name for name, method in setup.methods.items() if not method.is_builtin]
+        self.profiles = {name: None for name in own if name in self._has_profile}
+        names = [name for name in own if self._has_profile.get(name)][:MAX_METHODS]
+        if not names or self.is_stopping:
+            return
+        key = f"profiles-{uuid.uuid4().hex}"
+        future = pool.client.submit(own_profiles, setup, level, names, key=key)
+        result = asyncio.ensure_future(future.result())
+        while not result.done() and not self.is_stopping:
+            await pool.tend()
+            await asyncio.wait([result], timeout=0.25)
+        if result.cancel():
+            return
+        if (error := result.exception()) is not None:
+            say(f"warning: the profile figure lacks {', '.join(names)} ({type(error).__name__})")
+        else:
+            self.profiles |= result.result()
 
     async def _work(self, pool: Pool, progress: ProgressReport) -> None:
         backlog = self._backlog
@@ -147,6 +179,15 @@ class Driver:
         self._backlog.record(batch, outcome)
         cells = outcome.cells
         finished = Finished(batch.place.point, self._backlog.methods, batch.trials, cells)
+        if task.stored is None:
+            for name, texts in zip(task.methods, cells[RETURNED], strict=True):
+                if words := " ".join(set(texts.tolist())).split():
+                    self._has_profile[name] = self._has_profile.get(name) or PROFILE in words
+        else:
+            self._log.add(task, outcome)
+            # A metric that fails must not cost a cell its results.
+            status = np.where(cells["status"] == DONE, DONE, NOT_RUN)
+            finished = finished._replace(cells=cells | {"status": status})
         self._unsaved.append((task, outcome, finished))
         for row, column in zip(*(cells["status"] == FAILED).nonzero(), strict=True):
             if (name := task.methods[row]) not in self._errors:
@@ -185,7 +226,8 @@ class Driver:
             store.describe(replace(store.manifest, files=files.record))
         for task, outcome, _ in unsaved:
             codes = outcome.cells["code"]
-            for row, column in zip(*(outcome.cells["status"] == DONE).nonzero(), strict=True):
+            solved = np.argwhere(outcome.cells["status"] == DONE).tolist()
+            for row, column, *_ in solved if task.stored is None else outcome.solved_again:
                 method = task.setup.methods[task.methods[row]]
                 codes[row, column] = files.stamped(codes[row, column], method)
 

@@ -9,25 +9,35 @@ from pathlib import Path
 
 import numpy as np
 
-from admm_cms import Capture, Estimate, bartlett
+from admm_cms import Capture, Estimate, Grid, bartlett
 from admm_cms.model.arrays import Array
 from admm_cms.model.grid import drawable, profile_shape
 from admm_cms.model.parameters import values_of
 from admm_cms.model.profiles import over_parameters, profile_axes
+from cms_sweep.config.methods import checked
 from cms_sweep.config.plan import Plan
-from cms_sweep.store.profiles import Profiles, load_profiles, save_profiles
+from cms_sweep.config.setup import Setup
+from cms_sweep.console import say
+from cms_sweep.store.profiles import Profiles, drop_profiles, load_profiles, save_profiles
 
 MAX_METHODS = 6
+OwnProfiles = dict[str, Array | str | None]
+"""For some of the users' methods: the profile, why it cannot be drawn, or None without one."""
+
+
+def example_of(plan: Plan) -> tuple[Setup, float]:
+    """The set-up and the level: `profile_power_dbm`, or the highest SNR. The trial is number 0."""
+    setup = replace(plan.first, scene=plan.first.scene.for_trials(np.array([0])))
+    return setup, plan.config.profile_power_dbm if setup.level == "power_dbm" else plan.levels[-1]
 
 
 def save_example(plan: Plan, folder: Path) -> None:
     """Solve trial 0 with the plan's built-in grid methods, where that is not stored.
 
-    The capture is at `profile_power_dbm`, or at the highest SNR. Other methods' stored profiles of
-    it are kept. Users' estimators stay on the workers, where a crash does not end the run.
+    Other methods' stored profiles of that capture are kept.
     """
     setup, config = plan.first, next(iter(plan.configs.values()))
-    level = plan.config.profile_power_dbm if setup.level == "power_dbm" else plan.levels[-1]
+    setup, level = replace(setup, metrics=()), example_of(plan)[1]
     sections = [config[name] for name in ("seed", "system", "scene", "grid", "impairments")]
     files = [hashes for part in setup.shared_parts for n in part.files if (hashes := n.hashes())]
     source = _digest(sections, setup.code(), setup.level, level, *files)
@@ -60,10 +70,9 @@ def save_example(plan: Plan, folder: Path) -> None:
     blind = replace(setup.as_seen(capture), n_paths=None)
     solved = dict(kept)
     for name, estimator in estimators.items():
-        profile = estimator(blind).profile
         # A method whose own bands see less than the capture does has other cells.
-        if profile is not None and profile.shape == profile_shape(capture, grid):
-            solved[name] = over_parameters(profile.astype(np.float32), capture, grid)
+        if not isinstance(profile := _drawn(estimator(blind), capture, grid), str):
+            solved[name] = profile
     if not solved:
         return
     axes, columns = profile_axes(capture, grid), values_of(targets)
@@ -75,6 +84,57 @@ def save_example(plan: Plan, folder: Path) -> None:
         {"paths": "true paths", setup.level: level, "source": source, "settings": settings},
     )
     save_profiles(folder, profiles)
+
+
+def own_profiles(setup: Setup, level: float, names: list[str]) -> OwnProfiles:
+    """What a worker makes of the example with these methods."""
+    capture, _ = setup.simulate(level, 0)
+    blind, grid = replace(setup.as_seen(capture), n_paths=None), drawable(capture, setup.grid)
+    profiles: OwnProfiles = {}
+    for name in names:
+        method = setup.methods[name]
+        try:
+            profiles[name] = _drawn(checked(method.estimator()(blind)), capture, grid)
+        except (Exception, SystemExit) as error:
+            profiles[name] = f"it failed on that capture, with {method.explain(error)}"
+    return profiles
+
+
+def save_own_profiles(folder: Path, own: OwnProfiles) -> None:
+    """Put them among the stored profiles. Where there are too many, the last of those give way."""
+    if (stored := load_profiles(folder)) is None:
+        return
+    solved = {}
+    for name, profile in own.items():
+        if isinstance(profile, str):
+            say(f"warning: the profile figure lacks {name}: {profile}")
+        elif profile is not None and profile.shape == stored.profile.shape[1:]:
+            solved[name] = profile
+    before = dict(zip(stored.method.tolist(), stored.profile, strict=True))
+    others = [name for name in before if name not in own]
+    built_in = stored.attributes.get("settings", {})
+    by_rank = sorted(others, key=lambda name: name in built_in)
+    kept = by_rank[: MAX_METHODS - len(solved)]
+    if not solved:
+        drop_profiles(folder, list(own))
+        return
+    after = {name: before[name] for name in others if name in kept} | solved
+    attributes = {key: value for key, value in stored.attributes.items() if key != "method"}
+    attributes["settings"] = {name: built_in[name] for name in built_in if name in kept}
+    method, profile = np.array(list(after), "T"), np.array(list(after.values()), np.float32)
+    save_profiles(folder, stored._replace(method=method, profile=profile, attributes=attributes))
+
+
+def _drawn(estimate: Estimate, capture: Capture, grid: Grid) -> Array | str:
+    """An estimate's profile over the figure's axes, with a maximum of 1, or why it has none."""
+    profile, shape = np.asarray(estimate.profile), profile_shape(capture, grid)
+    if profile.shape != shape:
+        return f"its profile has the shape {profile.shape}, and the sweep's grid has {shape}"
+    if profile.dtype.kind == "c":
+        profile = np.abs(profile)
+    if not (np.isfinite(profile).all() and profile.min() >= 0):
+        return "its profile must hold finite magnitudes, not dB"
+    return over_parameters((profile / (profile.max() or 1)).astype(np.float32), capture, grid)
 
 
 def _digest(*inputs: object) -> str:

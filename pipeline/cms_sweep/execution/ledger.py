@@ -7,8 +7,9 @@ import numpy as np
 from admm_cms.model.arrays import Array
 from cms_sweep.analysis.intervals import wilson
 from cms_sweep.store.layout import Point
-from cms_sweep.store.results import Store
-from cms_sweep.store.variables import DONE, Cells
+from cms_sweep.store.results import Block, Store
+from cms_sweep.store.unmeasured import count_lacking
+from cms_sweep.store.variables import DONE, UNMEASURED, Cells
 
 FIRST_CHECKPOINT = 20
 SUCCEEDED = 3
@@ -16,16 +17,23 @@ SUCCEEDED = 3
 
 
 class Ledger:
-    """One byte per cell of a store, and each method's time at each point."""
+    """One byte per cell of a store, and each method's time at each point.
+
+    Attributes:
+        unmeasured: `status` and `unmeasured`, of the blocks in which cells lack a metric.
+    """
 
     def __init__(self, store: Store) -> None:
         layout = store.layout
         shape = (*layout.shape, len(layout.methods))
         self.state = np.zeros((*shape, layout.trials), np.int8)
         self.seconds = np.zeros(shape)
+        self.unmeasured: dict[Block, Cells] = {}
         methods = np.arange(len(layout.methods))
         for point, block in store.blocks():
-            cells = store.read(point, block, ["status", "success", "seconds"])
+            cells = store.read(point, block, ["status", "success", "seconds", UNMEASURED])
+            if count_lacking(cells):
+                self.unmeasured[point, block] = {n: cells[n] for n in ("status", UNMEASURED)}
             self.record(point, methods, np.array(layout.block_range(block)), cells)
 
     def record(self, point: Point, methods: Array, trials: Array, cells: Cells) -> None:

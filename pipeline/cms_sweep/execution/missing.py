@@ -10,7 +10,8 @@ from cms_sweep.store.copying import Dropped
 from cms_sweep.store.manifest import setup_key
 from cms_sweep.store.request import manifest_of
 from cms_sweep.store.results import Store
-from cms_sweep.store.variables import DONE
+from cms_sweep.store.unmeasured import lacks_any
+from cms_sweep.store.variables import DONE, UNMEASURED
 
 PlanPoint = tuple[tuple[Any, ...], float]
 """The values of a plan's axes, and the power or SNR."""
@@ -19,7 +20,7 @@ PlanPoint = tuple[tuple[Any, ...], float]
 def missing_cells(
     plan: Plan, store: Store | None, dropped: Dropped | None = None
 ) -> dict[PlanPoint, Array]:
-    """At each point, which of the plan's methods x trials are not done, or are `dropped`."""
+    """At each point, which of the plan's methods x trials are not complete, or are `dropped`."""
     missing = {}
     for values, setup in plan.setups.items():
         runs = np.array([name in setup.methods for name in plan.methods])
@@ -46,7 +47,9 @@ def _clear_done_cells(
         level = stored.levels[point[0]]
         if values is None or level not in plan.levels:
             continue
-        done = store.read(point, block, ["status"])["status"] == DONE
+        cells = store.read(point, block, [UNMEASURED])
+        done = cells["status"] == DONE
+        done &= ~lacks_any(cells[UNMEASURED], plan.setups[values].metric_keys)
         if dropped is not None:
             done &= ~dropped(point, block)
         trials = np.array(stored.block_range(block)) + stored.first_trial - sweep.first_trial

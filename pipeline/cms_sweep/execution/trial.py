@@ -3,6 +3,7 @@
 import numbers
 import sys
 import time
+from collections.abc import Collection
 from functools import partial
 from typing import Any
 
@@ -10,20 +11,30 @@ import numpy as np
 
 from admm_cms import Capture, Channel, Estimate, bounds, score
 from admm_cms.evaluation.bounds import path_bounds, path_covariance
-from admm_cms.evaluation.metrics import Trial, metrics_for
+from admm_cms.evaluation.metrics import METRICS, Trial
 from admm_cms.evaluation.unscored import without_unscored
 from admm_cms.model.arrays import Array
 from admm_cms.model.errors import require
 from admm_cms.model.grid import nearest_cells
-from admm_cms.model.parameters import parameters_of
+from admm_cms.model.parameters import PARAMETERS, parameters_of
 from cms_sweep.config.methods import Method, checked
 from cms_sweep.config.parts import Part, PartError
 from cms_sweep.config.setup import Setup
+from cms_sweep.execution.stored_estimate import NotStored, describe, restore
 from cms_sweep.store.provenance import label
-from cms_sweep.store.variables import DONE, ZIV_ZAKAI, metric_key, peaks_to_keep
+from cms_sweep.store.variables import (
+    DONE,
+    RETURNED,
+    ZIV_ZAKAI,
+    metric_key,
+    optional_among,
+    peaks_to_keep,
+    variables_with,
+)
 
 Values = dict[str, Any]
 """Variables of one cell."""
+_OF_EVERY_PATH = ("strength", *(p.name for p in PARAMETERS if p.is_required))
 RETIME_BELOW_S = 60.0
 """A call that imported modules is timed again, unless it took so long that they hardly matter."""
 
@@ -71,17 +82,57 @@ class SimulatedTrial:
         self._require_scored_parameters(method, estimate)
         counted = without_unscored(estimate, self.targets, self.truth, tolerance, wraps)
         values = score(counted, self.targets, tolerance=tolerance, endfire_wraps=wraps).by_name()
-        values |= _peaks(counted, peaks_to_keep(self.targets.delay_ns.size))
+        kept = peaks_to_keep(self.targets.delay_ns.size)
+        values |= _peaks(counted, kept)
+        values[RETURNED] = describe(estimate, counted, kept, variables_with((), self.optional))
         values |= {f"method_crb_{n}": b for n, b in self._bounds_on(method.bands_ghz).items()}
         if method.is_coherent:
             values |= self._coherent_bounds_on(method.bands_ghz)
-        trial = Trial(estimate, self.targets, self.truth, self.capture, tolerance, counted)
-        trial = trial._replace(user=self._setup.user, covariance=partial(self._covariance, method))
-        for metric in metrics_for(self._setup.asked):
-            values |= metric.measure(trial)
-        for own in self._setup.metrics:
-            values[metric_key(own.name)] = _measure(own, estimate, self.truth, self.capture)
+        values |= self._metrics(method, estimate, counted, [None, *self._setup.metric_keys])
         return values | {"code": label(method.target, method.code), "status": DONE}
+
+    def measure_stored(self, method: Method, cell: Values, keys: Collection[str]) -> Values | str:
+        """The metrics with these keys of a stored cell, or what they need that is not stored."""
+        estimate = restore(cell, method, self.targets.delay_ns.size < self.truth.delay_ns.size)
+        try:
+            if not cell[RETURNED] and not self._scores_as_stored(estimate, cell):
+                return "paths"
+            values = self._metrics(method, estimate, estimate, keys)
+        except (NotStored, Exception):
+            if not estimate.missed:
+                raise
+        if not estimate.missed:
+            return values
+        return "paths" if estimate.missed[0] in _OF_EVERY_PATH else estimate.missed[0]
+
+    @property
+    def optional(self) -> tuple[str, ...]:
+        """The optional parameters of the targets."""
+        return optional_among([parameter.name for parameter in parameters_of(self.targets)])
+
+    def _metrics(
+        self, method: Method, estimate: Estimate, scored: Estimate, keys: Collection[str | None]
+    ) -> Values:
+        """The key `None` stands for the metrics that every sweep has."""
+        setup, values = self._setup, {}
+        trial = Trial(estimate, self.targets, self.truth, self.capture, setup.tolerance, scored)
+        trial = trial._replace(user=setup.user, covariance=partial(self._covariance, method))
+        for metric in METRICS:
+            if metric.section in keys:
+                values |= metric.measure(trial)
+        for own in setup.metrics:
+            if own.key in keys:
+                values[metric_key(own.name)] = _measure(own, estimate, self.truth, self.capture)
+        return values
+
+    def _scores_as_stored(self, estimate: Estimate, cell: Values) -> bool:
+        """Formats 1 and 2 do not say whether the paths were the first of the stored peaks."""
+        tolerance, wraps = self._setup.tolerance, self.capture.endfire_wraps
+        scores = score(estimate, self.targets, tolerance=tolerance, endfire_wraps=wraps).by_name()
+        return all(
+            np.allclose(scores[name], cell[name][: len(scores[name])], 0, 1e-6, equal_nan=True)
+            for name in (p.named("error") for p in PARAMETERS if p.is_required)
+        )
 
     def _require_scored_parameters(self, method: Method, estimate: Estimate) -> None:
         for parameter in self._setup.tolerance.matched_on(parameters_of(self.targets)):
@@ -130,7 +181,7 @@ def _measure(metric: Part, estimate: Estimate, truth: Channel, capture: Capture)
     try:
         value = metric(estimate, truth, capture)
     except PartError as error:
-        advice = "Return NaN where it has no value, or the trial is lost to SRP too"
+        advice = "Return NaN where it has no value, or a new trial is lost to SRP too"
         raise PartError(f"{error}. {advice}") from error.__cause__
     if isinstance(value, np.ndarray | np.generic) and value.size == 1:
         value = value.item()

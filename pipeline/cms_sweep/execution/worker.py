@@ -14,7 +14,8 @@ from cms_sweep.config.data_files import noting_writes
 from cms_sweep.config.parts import PartError
 from cms_sweep.config.setup import Setup
 from cms_sweep.execution.trial import SimulatedTrial, Values
-from cms_sweep.store.variables import FAILED, Cells, blank_cells, record, variables_with
+from cms_sweep.store.unmeasured import as_text
+from cms_sweep.store.variables import FAILED, UNMEASURED, Cells, blank_cells, record, variables_with
 
 MESSAGE_LENGTH = 500
 
@@ -31,6 +32,10 @@ class Task(NamedTuple):
     """Methods x trials."""
     deadline_s: float
     """The task starts no cell after this long, and hands the rest back."""
+    stored: Cells | None = None
+    """If the cells are done but lack a metric, their variables."""
+    left_out: str = ""
+    """The metrics that the store has here and `setup` does not, as a value of `unmeasured`."""
 
 
 class Outcome(NamedTuple):
@@ -40,22 +45,33 @@ class Outcome(NamedTuple):
     seconds: float
     written: frozenset[str] = frozenset()
     """The files that users' code wrote meanwhile."""
+    solved_again: tuple[tuple[int, int, str], ...] = ()
+    """For each stored cell whose estimator had to run: its row, its column, and what was needed."""
 
 
 def run_task(task: Task) -> Outcome:
     """Run a task. A cell that raises is marked failed."""
     records: list[tuple[tuple[int, ...], Values]] = []
-    start, current, n_targets = time.perf_counter(), -1, 1
+    start, current, described, n_targets = time.perf_counter(), -1, -1, 1
+    solved_again = []
     with _thread_pools().limit(limits=1), noting_writes() as written:
         for column, row in np.argwhere(task.wanted.T).tolist():
             method = task.setup.methods[task.methods[row]]
             try:
                 if column != current:
                     trial = SimulatedTrial(task.setup, task.level, int(task.trials[column]))
-                    records.append(((column,), trial.describe()))
                     current, n_targets = column, max(n_targets, trial.targets.delay_ns.size)
-                estimate, seconds = trial.solve(method)
-                values = trial.judge(method, estimate) | {"seconds": seconds}
+                found = _from_stored_paths(task, trial, row, column)
+                if isinstance(found, dict):
+                    values = found
+                else:
+                    if column != described:
+                        records.append(((column,), trial.describe()))
+                        described = column
+                    estimate, seconds = trial.solve(method)
+                    values = trial.judge(method, estimate)
+                    values |= {"seconds": seconds, UNMEASURED: task.left_out}
+                    solved_again += [(row, column, found)] if found else []
             except PartError as error:
                 values = _failure(str(error))
             except (Exception, SystemExit) as error:
@@ -65,7 +81,7 @@ def run_task(task: Task) -> Outcome:
                 break
     sys.stdout.flush()
     cells = _cells(task, n_targets, records)
-    return Outcome(cells, time.perf_counter() - start, frozenset(written))
+    return Outcome(cells, time.perf_counter() - start, frozenset(written), tuple(solved_again))
 
 
 def failed_outcome(task: Task, message: str) -> Outcome:
@@ -74,12 +90,26 @@ def failed_outcome(task: Task, message: str) -> Outcome:
     return Outcome(_cells(task, 1, records), 0)
 
 
+def _from_stored_paths(task: Task, trial: SimulatedTrial, row: int, column: int) -> Values | str:
+    """A stored cell with the metrics that it lacked, or what they need. "" for a new cell."""
+    if task.stored is None:
+        return ""
+    cell = {name: values[row, column] for name, values in task.stored.items()}
+    lacking, known = set(cell[UNMEASURED].split()), set(task.setup.metric_keys)
+    found = trial.measure_stored(task.setup.methods[task.methods[row]], cell, lacking & known)
+    return (
+        found if isinstance(found, str) else cell | found | {UNMEASURED: as_text(lacking - known)}
+    )
+
+
 def _failure(message: str) -> Values:
     return {"status": FAILED, "error": message[:MESSAGE_LENGTH].encode(errors="replace").decode()}
 
 
 def _cells(task: Task, n_targets: int, records: list[tuple[tuple[int, ...], Values]]) -> Cells:
     metrics = tuple(metric.name for metric in task.setup.metrics)
+    if task.stored is not None:
+        n_targets = max(n_targets, task.stored["delay_error_ns"].shape[-1])
     optional = tuple(p.name for p in OPTIONAL if any(f"true_{p.name}" in v for _, v in records))
     cells = blank_cells(
         task.wanted.shape, n_targets, variables_with(metrics, optional, task.setup.asked)

@@ -10,6 +10,7 @@ from admm_cms.model.arrays import Array
 from admm_cms.model.errors import require
 from cms_sweep.analysis.summary import Summary, all_methods_at
 from cms_sweep.config.tree import suggest
+from cms_sweep.config.units import is_frequency
 from cms_sweep.report.display_names import Names, axis_title, value_text
 from cms_sweep.store.layout import Point
 
@@ -25,6 +26,7 @@ class Horizontal(NamedTuple):
     places: Array
     title: str
     names: list[str] | None
+    is_frequency: bool = False
 
 
 class Series(NamedTuple):
@@ -51,6 +53,7 @@ class Arrangement:
         x: The dimension along x, if the user chose one.
         one_panel: Make curves of all other dimensions.
         all_panels: Make panels of them all.
+        y: The dimension along y of a heat map, if the user chose one.
 
     Attributes:
         x: The dimension along x.
@@ -65,10 +68,11 @@ class Arrangement:
         x: str | None = None,
         one_panel: bool = False,
         all_panels: bool = False,
+        y: str | None = None,
     ) -> None:
         self._summary, self._names = summary, names
         self._sizes = {name: len(values) for name, values in summary.dims.items()}
-        self.x = x or self._longest()
+        self.x, self.y = x or self._longest(y), y
         hint = suggest(self.x, summary.dims)
         require(self.x in summary.dims, f"x: there is no dimension {self.x}: {hint}")
         others = [name for name in summary.dims if name != self.x]
@@ -104,11 +108,11 @@ class Arrangement:
         found = float(np.nan_to_num(columns["detection_probability"][here][ran]).mean())
         return ran.sum() + srp * (1 - srp), found
 
-    def _longest(self) -> str:
+    def _longest(self, taken: str | None) -> str:
         """The numeric dimension with the most values, if they make a curve. The level wins ties."""
-        return max(
-            curve_dimensions(self._summary) or self._sizes, key=lambda name: self._sizes[name]
-        )
+        free = [name for name in self._sizes if name != taken] or list(self._sizes)
+        curves = [name for name in curve_dimensions(self._summary) if name in free]
+        return max(curves or free, key=lambda name: self._sizes[name])
 
     def _with_few_values(self, dims: list[str]) -> list[str]:
         n_methods = len(self._summary.methods)
@@ -144,9 +148,9 @@ class Arrangement:
         settings = [setting for setting in meanings[0] if setting is not None]
         if len(settings) == len(values) and all(other == settings for other in meanings):
             key, values = settings[0].key, [setting.value for setting in settings]
-            texts = [value_text(value) for value in values]
+            texts = [value_text(key, value) for value in values]
         if _is_numeric(values):
-            return Horizontal(np.array(values, float), axis_title(key), None)
+            return Horizontal(np.array(values, float), axis_title(key), None, is_frequency(key))
         return Horizontal(np.arange(len(values)), "" if key == "case" else axis_title(key), texts)
 
 

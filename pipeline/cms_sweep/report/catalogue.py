@@ -22,13 +22,14 @@ class Kind(NamedTuple):
 
     Attributes:
         parts: The panels side by side: measures, or what `PointDrawer` draws.
-        source: The summary's `points` or `best` along x, or one `point` at a time.
+        source: The summary's `points` or `best` along x, one `point` at a time, or a `map` of
+            `points` over x and y.
         x: Its own dimension along x, if it has one. Each other value then gets a panel.
     """
 
     parts: tuple[str, ...]
     caption: str
-    source: Literal["points", "best", "point"] = "points"
+    source: Literal["points", "best", "point", "map"] = "points"
     x: str | None = None
 
 
@@ -163,6 +164,10 @@ def figure_kind(summary: Summary, name: str) -> Kind:
     kinds = _of_metrics(summary) | kinds
     for measure in summary.own_measures:
         kinds[f"metric_{measure.name}"] = Kind((measure.name,), f"The mean of {measure.title}.")
+    for column, measure in summary.measures.items():
+        caption = f"{measure.title}, over two dimensions. The tables have the intervals."
+        kinds.setdefault(f"{column}_heatmap", Kind((column,), caption, "map"))
+    kinds.setdefault("heatmap", kinds["srp_heatmap"])
     require(name in kinds, f"there is no figure {name}: {suggest(str(name), kinds)}")
     return kinds[name]
 
@@ -177,4 +182,6 @@ def usual_figures(summary: Summary) -> list[str]:
         names += [f"{error.figure}_cdf" for error in summary.metric_errors]
         names += [name for name in _USUAL if name != "time" or len(summary.methods) > 1]
         names += [f"{measure.name}_cdf" for measure in summary.own_measures]
+    swept = [name for name, values in summary.dims.items() if len(values) > 1 and name != "case"]
+    names += ["srp_heatmap"] * (len(swept) > 1)
     return names + [f"metric_{measure.name}" for measure in summary.own_measures]

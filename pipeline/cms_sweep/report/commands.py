@@ -24,7 +24,7 @@ def repeating_commands(store: Store, folder: Path, options: Options) -> list[tup
     for name, names in ("methods", options.methods), ("figures", options.figures):
         keys[name] = None if names is None else json.dumps(list(names), ensure_ascii=False)
     keys |= {f"labels.{name}": text for name, text in options.labels.items()}
-    keys |= {"style": options.style, "x": options.x}
+    keys |= {"style": options.style, "x": options.x, "y": options.y}
     keys["output"] = None if folder == store.folder else folder
     arguments = [f"{key}={value}" for key, value in keys.items() if value is not None]
     report = shlex.join(["admm-cms", "report", str(store.folder), *arguments])

@@ -151,7 +151,7 @@ class CurveDrawer:
             _drawable(curve.get(name, unknown)[ran], measure)
             for name in (measure.name, measure.low, measure.high)
         )
-        partial, thin = (f[ran] & ~np.isnan(y) for f in (_is_partial(curve, measure), curve[_THIN]))
+        partial, thin = (f[ran] & ~np.isnan(y) for f in (is_partial(curve, measure), curve[_THIN]))
         faint = partial | thin
         if faint.any():
             axes.plot(x, y, **varied(look, alpha=FAINT, label=None))
@@ -265,7 +265,7 @@ def _drawable(values: Array, measure: Measure) -> Array:
     return np.where(usable, values, np.nan)
 
 
-def _is_partial(curve: Columns, measure: Measure) -> Array:
+def is_partial(curve: Columns, measure: Measure) -> Array:
     """Where a measure leaves out too many targets to stand for all."""
     measured = curve[measure.share] if measure.share else 1
     if measure.covers == "matched":

@@ -7,6 +7,7 @@ from admm_cms.model.errors import require
 from admm_cms.model.parameters import PARAMETERS
 from cms_sweep.analysis.summary import Summary
 from cms_sweep.config.tree import suggest
+from cms_sweep.config.units import is_frequency, with_unit
 from cms_sweep.console import printable
 from cms_sweep.store.layout import Point
 from cms_sweep.store.marks import CAPPED, KINDS, MIXED, STALE, suffix
@@ -29,6 +30,7 @@ _WORDS = {
     **{f"tolerance.{p.name}": f"{p.title} tolerance" for p in PARAMETERS},
     "threshold": "peak threshold",
     "qam_order": "QAM order",
+    "carrier_hz": "carrier frequency",
     "xi": "scattering coefficient",
 }
 _SHORT = {"n": "number of", "min": "minimum", "max": "maximum", "rx": "receive", "tx": "transmit"}
@@ -44,7 +46,10 @@ def label(text: object, length: int = MAX_LABEL) -> str:
 
 
 def key_in_words(key: str) -> tuple[str, str]:
-    """A key of the config as words and a unit, such as ("phase error", "degrees")."""
+    """A key of the config as words and a unit, such as ("phase error", "degrees").
+
+    A frequency has no unit here, since each of its values has its own, as in "10 GHz".
+    """
     parts = key.split(".")
     entry = int(parts.pop()) + 1 if parts[-1].isdigit() and len(parts) > 1 else None
     name, unit = parts[-1], ""
@@ -60,7 +65,7 @@ def key_in_words(key: str) -> tuple[str, str]:
         words = f"{key_in_words(parts[-2])[0]} {words}"
     if entry is not None:
         words = f"{words} of {'path' if parts[0] == 'scene' else 'band'} {entry}"
-    return label(words), unit
+    return label(words), "" if is_frequency(key) else unit
 
 
 def axis_title(key: str) -> str:
@@ -73,19 +78,20 @@ def setting_text(key: str, value: Any) -> str:
     """A key with its value, such as "Phase error 5 degrees"."""
     words, unit = key_in_words(key)
     if isinstance(value, str | bool) or value is None:
-        return f"{_capitalised(words)}: {value_text(value)}"
+        return f"{_capitalised(words)}: {value_text(key, value)}"
     if words.startswith("number of "):
         counted = words.removeprefix("number of ")
-        return f"{value_text(value)} {counted.removesuffix('s') if value == 1 else counted}"
-    return f"{_capitalised(words)} {value_text(value)} {unit}".rstrip()
+        return f"{value_text(key, value)} {counted.removesuffix('s') if value == 1 else counted}"
+    return f"{_capitalised(words)} {value_text(key, value)} {unit}".rstrip()
 
 
-def value_text(value: Any) -> str:
+def value_text(key: str, value: Any) -> str:
     """A setting's value."""
     if value is None:
         return "none"
     if isinstance(value, bool):
         return "on" if value else "off"
+    value = with_unit(key, value)
     return label(f"{value:g}" if isinstance(value, float) else value)
 
 
@@ -141,7 +147,21 @@ class Names:
     def value(self, dim: str, index: int) -> str:
         """One value of a dimension, without its name."""
         value = self._summary.dims[dim][index]
-        return label(self._labels.get(value, value)) if dim == "case" else value_text(value)
+        if dim == "case":
+            return label(self._labels.get(value, value))
+        # Where a neutral axis is the frequency that it moves, it is written as one.
+        moved = self._summary.settings.get(dim, {}).values()
+        keys = [key for key, there in moved if is_frequency(key) and there == value]
+        return value_text(keys[0] if keys else self.keys[dim], value)
+
+    def along(self, dim: str, points: list[Point]) -> tuple[str, list[str]]:
+        """The key that changes along some points of a dimension, and its value at each."""
+        moved = [self._summary.settings.get(dim, {}).get(point[1:]) for point in points]
+        settings = [setting for setting in moved if setting is not None]
+        if len(settings) == len(points):
+            return settings[0].key, [value_text(*setting) for setting in settings]
+        number = list(self._summary.dims).index(dim)
+        return self.keys[dim], [self.value(dim, point[number]) for point in points]
 
     def coordinate(self, dim: str, index: int) -> str:
         """One value of a dimension, with its name and unit. A case speaks for itself."""

@@ -14,10 +14,13 @@ from cms_sweep.report.arrangement import MAX_PANELS, Arrangement
 from cms_sweep.report.catalogue import Drawn, Kind
 from cms_sweep.report.curves import MAX_BANDS, CurveDrawer
 from cms_sweep.report.display_names import Names, on_bounds
+from cms_sweep.report.heat_maps import HeatMapDrawer
 from cms_sweep.report.point_plots import PointDrawer
 from cms_sweep.report.style import styled
 
 _WHOSE_BOUND = "A method without bands_ghz has the bound of all bands, whichever it uses."
+_MAP_WIDTH = 1.2
+"""In usual panels. A heat map has its colour bar beside it."""
 _DOTS_PER_PANEL = 32
 """What a panel of the usual width holds side by side."""
 
@@ -27,13 +30,14 @@ class Composition:
 
     Attributes:
         steps: One for each panel, row by row.
+        count: How many panels there would be without `MAX_PANELS`, for each of its quantities.
         caption: What the figure shows, and what it leaves out.
     """
 
     def __init__(
         self, summary: Summary, names: Names, arrangement: Arrangement, kind: Kind
     ) -> None:
-        self._drawer: CurveDrawer | PointDrawer
+        self._drawer: CurveDrawer | PointDrawer | HeatMapDrawer
         self.steps: list[Callable[[Axes], None]]
         self._widen, self.caption = 1.0, kind.caption
         self._remarks = [caveat.legend for caveat in summary.caveats]
@@ -46,6 +50,13 @@ class Composition:
                 for point in points[:MAX_PANELS]
                 for part in kind.parts
             ]
+        elif kind.source == "map":
+            measure = summary.measures[kind.parts[0]]
+            self._drawer = HeatMapDrawer(summary, names, measure, arrangement.x, arrangement.y)
+            sheets = self._drawer.sheets
+            shown, count = len(sheets[:MAX_PANELS]), len(sheets)
+            self.steps = [partial(self._drawer.draw, sheet=sheet) for sheet in sheets[:MAX_PANELS]]
+            self._widen = _MAP_WIDTH
         else:
             self._drawer = CurveDrawer(summary, names, getattr(summary, kind.source))
             shown, count = len(arrangement.panels), arrangement.count
@@ -63,6 +74,7 @@ class Composition:
                 self._widen = min(3.0, max(1.0, dots / _DOTS_PER_PANEL))
             elif n_curves > MAX_BANDS:
                 self.caption += " With this many curves, the intervals are in the tables alone."
+        self.count = count
         if count > shown and shown == MAX_PANELS:
             self.caption += f" It shows {shown} of {count} panels."
         self._across = _across(len(kind.parts), len(self.steps)) if self._widen < 1.5 else 1

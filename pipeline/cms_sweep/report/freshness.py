@@ -9,6 +9,7 @@ from typing import NamedTuple
 import admm_cms.evaluation
 import cms_sweep.analysis
 from cms_sweep.files import write_atomically
+from cms_sweep.outputs import remove_outputs
 from cms_sweep.report.options import Options
 
 _CODE = admm_cms.evaluation.__file__, cms_sweep.analysis.__file__, __file__
@@ -62,6 +63,13 @@ def remember(folder: Path, part: str, inputs: str, written: Written) -> None:
     stamps = {file.name: _stamp(file) for file in written.files}
     record = {"inputs": inputs, "files": stamps, "verdict": written.verdict, "notes": written.notes}
     write_atomically(_record(folder, part), json.dumps(record).encode())
+
+
+def discard_report(folder: Path) -> None:
+    """Delete the files of a folder's reports, but for those that the user has edited."""
+    for part in "report", "profile":
+        _record(folder, part).unlink(missing_ok=True)
+    remove_outputs(folder)
 
 
 def _record(folder: Path, part: str) -> Path:

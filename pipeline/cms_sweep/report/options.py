@@ -17,6 +17,7 @@ class Options:
         style: `ieee`, the name of a Matplotlib style, or an .mplstyle file.
         figures: The figures to draw, in place of the usual ones.
         x: The dimension along the horizontal axis.
+        y: That along the vertical axis of a heat map.
     """
 
     criteria: Criteria = Criteria()
@@ -25,3 +26,4 @@ class Options:
     style: str | None = None
     figures: Sequence[str] | None = None
     x: str | None = None
+    y: str | None = None

@@ -9,6 +9,7 @@ from matplotlib.axis import Axis, XAxis
 from matplotlib.font_manager import FontProperties
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
+from cms_sweep.config.units import frequency_text
 from cms_sweep.report.arrangement import Horizontal
 from cms_sweep.report.canvas import as_text
 from cms_sweep.report.display_names import label
@@ -41,6 +42,8 @@ def set_horizontal(axes: Axes, horizontal: Horizontal) -> None:
         whole = bool((x == x.round()).all())
         locator = MaxNLocator(6, integer=whole, steps=[1, 2, 5, 10])
         _set_ticks(axes.xaxis, x if x.size <= 2 else locator.tick_values(x[0], x[-1]))
+    if horizontal.is_frequency:
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda hz, _: as_text(frequency_text(hz))))
 
 
 def set_scale(axes: Axes, which: str, scale: str) -> None:
@@ -113,7 +116,7 @@ class _SpacedTicks(FixedLocator):
         pixels = axis.axes.transData.transform([(place, 1) for place in places])[:, 0]
         size = FontProperties(size=mpl.rcParams["xtick.labelsize"]).get_size_in_points()
         digit = _DIGIT_WIDTH * size * axis.figure.dpi / 72
-        widths = digit * np.array([len(_tick_text(place, None)) for place in places])
+        widths = digit * np.array([len(axis.get_major_formatter()(place)) for place in places])
         for stride in 1, 2:
             kept = widths[::stride]
             if (np.abs(np.diff(pixels[::stride])) >= (kept[1:] + kept[:-1]) / 2).all():

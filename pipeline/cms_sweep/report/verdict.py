@@ -8,6 +8,7 @@ from rich.cells import cell_len
 from cms_sweep.analysis.intervals import ratio
 from cms_sweep.analysis.summary import Summary
 from cms_sweep.report.display_names import Names, key_in_words, label
+from cms_sweep.report.plain_words import what_came_out, what_was_compared
 from cms_sweep.report.readable_tables import Cell, ReadableTables, Table, number_text
 from cms_sweep.store.marks import THIN, split_suffix
 
@@ -18,8 +19,9 @@ _GAP = "  "
 
 
 def verdict(summary: Summary, names: Names) -> str:
-    """One table: a single point's statistics, the curves' crossings, or SRP along a dimension.
+    """One table, and in plain words what was compared and what came out.
 
+    The table has a single point's statistics, the curves' crossings, or SRP along a dimension.
     Where paths have more than an angle and a delay, each RMSE follows, if there is room.
     """
     readable = ReadableTables(summary, names)
@@ -29,11 +31,11 @@ def verdict(summary: Summary, names: Names) -> str:
     if readable.started.any(axis=0).sum() == 1:
         columns = ["trials", "srp", "detection_probability", "false_paths", "gospa"]
         columns += [measure.name for measure in summary.own_measures]
-        table = readable.per_point("Recovery", [*columns, "delay_rmse_ns", "seconds"])
+        table = of_recovery = readable.per_point("Recovery", [*columns, "delay_rmse_ns", "seconds"])
     elif len(summary.dims[summary.level]) > 1 and n_curves <= MAX_ROWS:
-        table = readable.crossings()
+        table = of_recovery = readable.crossings()
     else:
-        table = _along_a_dimension(summary, names)
+        table, of_recovery = _along_a_dimension(summary, names), None
 
     # A sweep that asks for such a metric is about it.
     asked = [readable.metric_error(error, only_top=True) for error in summary.metric_errors]
@@ -47,6 +49,9 @@ def verdict(summary: Summary, names: Names) -> str:
         errors = readable.against_bounds()
         if len(table.rows) + len(errors.rows) <= MAX_ROWS:
             lines += [*wrapped(f"{errors.title}:"), *_aligned(errors), *wrapped(errors.note)]
+    if table is of_recovery:
+        lines += wrapped(f"{what_was_compared(summary)} Brackets hold 95% intervals.")
+        lines += wrapped(what_came_out(summary, names))
     if failed := int(summary.points["failed"].sum()):
         lines += wrapped(
             f"{failed:,} failed trial(s) are left out, which flatters a method if they are the "

@@ -80,7 +80,7 @@ def _write(store: Store, folder: Path, options: Options) -> Written:
 
     summary = summarise(StoreSource(store, options.methods), options.criteria)
     names = Names(summary, options.labels)
-    arrangement = Arrangement(summary, names, options.x)
+    arrangement = Arrangement(summary, names, options.x, y=options.y)
     wanted = [*usual_figures(summary), "profile"] if options.figures is None else options.figures
     kinds = {name: figure_kind(summary, name) for name in wanted if name != "profile"}
 

@@ -29,14 +29,17 @@ def rebuild(folder: Path, manifest: Manifest, batches: Iterable[Finished]) -> St
 
 
 def moved(store: Store, layout: Layout, dropped: Dropped | None = None) -> Iterator[Finished]:
-    """Each block of a store, at its place in a layout that holds it."""
+    """Each block of a store, at its place in a layout that holds it, or some of its methods."""
     old = store.layout
-    methods = np.array([layout.methods.index(name) for name in old.methods])
+    rows = [row for row, name in enumerate(old.methods) if name in layout.methods]
+    methods = np.array([layout.methods.index(old.methods[row]) for row in rows])
     fixed = store.manifest.fixed_values(layout.axes)
     for point, block in store.blocks():
         cells = store.read(point, block)
         if dropped is not None:
             cells["status"] = np.where(dropped(point, block), NOT_RUN, cells["status"])
+        if len(rows) < len(old.methods):
+            cells = {n: v[rows] if old.variables[n].per_method else v for n, v in cells.items()}
         trials = np.array(old.block_range(block)) + old.first_trial - layout.first_trial
         place = layout.point(old.levels[point[0]], fixed | old.settings(point))
         yield Finished(place, methods, trials, cells)

@@ -10,6 +10,7 @@ from zarr.storage import LocalStore
 
 from cms_sweep.console import say
 from cms_sweep.store.copying import moved
+from cms_sweep.store.method_labels import allow_both_labels
 from cms_sweep.store.results import Store, shapes
 from cms_sweep.store.survey import marks_of
 from cms_sweep.store.variables import units_of
@@ -36,6 +37,7 @@ def _dataset(store: Store) -> xr.Dataset:
     size = sum(8 * np.prod(shape) for _, shape, _ in shapes(layout).values())
     dataset = _in_memory(store) if size <= IN_MEMORY_BYTES else _lazy(store)
     dataset.coords["estimator"] = "method", dataset["method"].values
+    allow_both_labels()
     for mark in marks_of(store):
         say(f"warning: {mark.note}")
     if store.damaged:

@@ -2,7 +2,7 @@
 
 import json
 import posixpath
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 
 from cms_sweep.config.data_files import Hashes
@@ -88,6 +88,12 @@ class FileRecord:
             written,
             new.ignored,
         )
+
+    def without(self, keys: Collection[str]) -> "FileRecord":
+        """Without what is known of these parts."""
+        seen = {key: tags for key, tags in self.seen.items() if key not in keys}
+        assumed = {key: tags for key, tags in self.assumed.items() if key not in keys}
+        return replace(self, seen=seen, assumed=assumed)
 
     def pruned(self, in_cells: Iterable[str]) -> "FileRecord":
         """Without the tags that neither these cells nor the record itself have."""

@@ -6,6 +6,7 @@ from typing import Any
 from admm_cms.model.errors import require
 from cms_sweep.config.axes import ascending, check_size
 from cms_sweep.config.tree import Tree, flatten, has, is_under, with_changes
+from cms_sweep.config.units import with_unit
 from cms_sweep.store.file_record import FileRecord
 from cms_sweep.store.layout import FORMAT_VERSION
 from cms_sweep.store.manifest import Manifest, setup_key
@@ -223,7 +224,7 @@ def _comparable(config: Tree, free: list[str]) -> Tree:
 
 
 def _describe(key: str, before: Any, after: Any, places: tuple[str, str]) -> str:
-    before, after = ("not set" if value is None else value for value in (before, after))
+    before, after = ("not set" if v is None else with_unit(key, v) for v in (before, after))
     if key.startswith("code."):
         key = f"{key.removeprefix('code.')} has changed: its hash"
     return f"{key} is {before} {places[0]} and {after} {places[1]}"

@@ -17,6 +17,7 @@ from cms_sweep.store.joining import join
 from cms_sweep.store.layout import Point
 from cms_sweep.store.manifest import Manifest, setup_key
 from cms_sweep.store.marks import in_words
+from cms_sweep.store.metric_changes import Changed, marked, reconcile
 from cms_sweep.store.provenance import Subject, split, stale_in, versions
 from cms_sweep.store.request import manifest_of
 from cms_sweep.store.results import NAME, Store
@@ -40,7 +41,7 @@ def prepare(folder: Path, plan: Plan) -> Store:
     if not kept.results:  # Failures alone bind the folder to nothing.
         return rebuild(folder, request, [])
 
-    manifest = _joined(store, request, kept)
+    manifest, changed = _joined(store, request, kept)
     for point, block in sorted(store.damaged):
         say(f"warning: a damaged chunk at {store.layout.labels(point)} will be computed again")
         store.discard(point, block)
@@ -53,21 +54,25 @@ def prepare(folder: Path, plan: Plan) -> Store:
             f"it is marked as stale, or with new ones as mixed. 'sweep.redo=[{name}]' over all "
             f"its points and trials computes it afresh{advice}"
         )
-    if dropped or manifest.layout != store.layout or not store.is_ready_to_write():
-        return rebuild(folder, manifest, moved(store, manifest.layout, dropped))
+    if dropped or changed or manifest.layout != store.layout or not store.is_ready_to_write():
+        cells = moved(store, manifest.layout, dropped)
+        return rebuild(folder, manifest, marked(cells, manifest.layout, changed))
     if manifest != store.manifest:
         store.describe(manifest)
     return store
 
 
-def check_fit(store: Store, plan: Plan) -> Dropped | None:
-    """Raise if a run of the plan would alter stored results. Return the cells that it redoes."""
+def check_fit(store: Store, plan: Plan) -> tuple[Dropped | None, set[str]]:
+    """Raise if a run of the plan would alter stored results.
+
+    Returns:
+        The cells that it redoes, and the keys of the metrics that it adds or changes.
+    """
     request = _request(plan, store)
     dropped = _cells_to_redo(store, request)
     kept = survey(store, dropped)
-    if kept.results:
-        _joined(store, request, kept)
-    return dropped
+    changed = _joined(store, request, kept)[1] if kept.results else {}
+    return dropped, set().union(*changed.values())
 
 
 def finish(folder: Path) -> None:
@@ -107,9 +112,10 @@ def _cells_to_redo(store: Store, request: Manifest) -> Dropped | None:
     return dropped
 
 
-def _joined(store: Store, request: Manifest, kept: Survey) -> Manifest:
+def _joined(store: Store, request: Manifest, kept: Survey) -> tuple[Manifest, Changed]:
+    stored, request, changed = reconcile(store.manifest, request)
     try:
-        joined = join(store.manifest, request, kept.results)
+        joined = join(stored, request, kept.results)
     except InputError as error:
         key = str(error).split()[0]
         names = [name for name in kept.codes if key.startswith(f"methods.{name}.")]
@@ -126,9 +132,10 @@ def _joined(store: Store, request: Manifest, kept: Survey) -> Manifest:
         raise InputError(
             f"this run would alter the results in {store.folder}: {error}. {advice}"
         ) from None
-    files = replace(joined.files, assumed=assumptions(store.manifest, request.files, kept.codes))
+    read_before = request.files.without(set().union(*changed.values()))
+    files = replace(joined.files, assumed=assumptions(stored, read_before, kept.codes))
     tags = [tag for codes in kept.codes.values() for code in codes for tag in split(code)[2]]
-    return replace(joined, files=files.pruned(tags))
+    return replace(joined, files=files.pruned(tags)), changed
 
 
 def with_changed_code(plan: Plan, manifest: Manifest, kept: Survey) -> dict[str, list[Subject]]:

@@ -1,5 +1,6 @@
 """profile.zarr: the profiles of one capture, and the paths to mark on them."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
@@ -11,7 +12,14 @@ from admm_cms.model.arrays import Array
 from admm_cms.model.parameters import PARAMETERS
 from cms_sweep.console import say
 from cms_sweep.store.variables import units_of
-from cms_sweep.store.zarr_io import add_data, is_intact, open_arrays, read_metadata, replacing
+from cms_sweep.store.zarr_io import (
+    add_data,
+    is_intact,
+    open_arrays,
+    read_metadata,
+    remove,
+    replacing,
+)
 
 NAME = "profile.zarr"
 FORMAT_VERSION = 1
@@ -74,6 +82,21 @@ def load_profiles(folder: Path) -> Profiles | None:
         return Profiles(data["method"], axes, profile, paths, attributes)
     except (InputError, KeyError, TypeError, ValueError):
         return None
+
+
+def drop_profiles(folder: Path, methods: Collection[str]) -> None:
+    """Take these methods out of the file, if it has them."""
+    profiles = load_profiles(folder)
+    if profiles is None or all(kept := [name not in methods for name in profiles.method]):
+        return
+    if not any(kept):
+        remove(folder / NAME)
+        return
+    settings = profiles.attributes.get("settings", {})
+    attributes = {key: value for key, value in profiles.attributes.items() if key != "method"}
+    attributes["settings"] = {name: settings[name] for name in settings if name not in methods}
+    left = profiles._replace(method=profiles.method[kept], profile=profiles.profile[kept])
+    save_profiles(folder, left._replace(attributes=attributes))
 
 
 def _is_ours(path: Path) -> bool:

@@ -17,7 +17,8 @@ from cms_sweep.store import format_1, format_2, old_caps
 from cms_sweep.store.layout import FORMAT_VERSION, Layout, Point
 from cms_sweep.store.manifest import Manifest
 from cms_sweep.store.scored_with import scored_with
-from cms_sweep.store.variables import REQUIRED, Cells, peaks_to_keep, units_of
+from cms_sweep.store.unmeasured import without_outdated_values
+from cms_sweep.store.variables import REQUIRED, UNMEASURED, Cells, peaks_to_keep, units_of
 from cms_sweep.store.zarr_io import (
     add_array,
     add_data,
@@ -139,9 +140,10 @@ class Store:
         """Write a whole block. A crash on the way leaves every cell that was done as it was."""
         if (point, block) in self.damaged:
             self.discard(point, block)
-        cells = cells | self._scored_with(point, cells)
-        details = [name for name in self._arrays if name not in ("success", "status")]
-        for names in details, ["success"], ["status"]:  # `status` vouches for the others.
+        cells = without_outdated_values(cells) | self._scored_with(point, cells)
+        details = [name for name in self._arrays if name not in ("success", "status", UNMEASURED)]
+        # `unmeasured` vouches for the metrics, and `status` for all others.
+        for names in details, ["success", UNMEASURED], ["status"]:
             sync(self._set(names, point, block, cells))
 
     def discard(self, point: Point, block: int) -> None:

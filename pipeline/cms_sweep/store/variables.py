@@ -43,6 +43,10 @@ ZIV_ZAKAI = f"method_ziv_zakai_{DELAY.name}"
 """This and each `method_coherent_crb_*` are NaN unless a method declares the coherent bound."""
 
 
+RETURNED, UNMEASURED = "returned", "unmeasured"
+"""See `execution/stored_estimate.py` and `store/unmeasured.py`."""
+
+
 def scored_tolerance(parameter: Parameter) -> str:
     """The variable with each cell's tolerance on a parameter. NaN means that there was none."""
     return f"scored_tolerance_{parameter.name}"
@@ -84,6 +88,8 @@ _OF_A_TRIAL = {
 _OF_LATER_FORMATS = {
     "code": Variable("T", "1", "the estimator that computed the cell, and the version of its code"),
     ZIV_ZAKAI: Variable("f4", "ns", "root Ziv-Zakai bound on a coherent delay", "target"),
+    RETURNED: Variable("T", "1", "what the estimate had, with ! before what is not stored"),
+    UNMEASURED: Variable("T", "1", "the metrics that the cell still lacks"),
     "capped": Variable("f4", "1", "the estimator stopped at its cap on paths"),
     "transmit_power_dbm": Variable("f8", "dBm", "transmit power per subcarrier", None, False),
     SCORED_THRESHOLD: Variable("f8", "1", "peak threshold of the score"),

@@ -100,6 +100,13 @@ def replacing(path: Path, attributes: dict[str, Any]) -> Iterator[zarr.Group]:
         recover(path)
 
 
+def remove(path: Path) -> None:
+    """Delete a group, so that no crash leaves a part of it in its place."""
+    recover(path)
+    rename(_target(path), _sibling(path, "new"))
+    recover(path)
+
+
 def recover(path: Path) -> None:
     """Finish or undo a replacement that was cut short."""
     require_locks()
