@@ -67,7 +67,8 @@ def locate_user(
     if best is None:
         return fix
 
-    best = replace(best, state=best.expected)
+    least_level = best.paths.stated_level if paths.has_deviations else 0
+    best = replace(best, state=best.expected, level=max(best.level, least_level))
     turn, origin = pose.turn, np.array([pose.x_m, pose.y_m, pose.z_m])
     points, point_covariance = _scatterers(best, covariance)
     bounced = np.flatnonzero(best.routes.has_bounce | best.routes.grounded)

@@ -54,8 +54,8 @@ def log_odds(paths: Paths, states: Array, routes: Routes, plausibility: Array) -
     gain_db, kind = paths.gain_db, routes.kind
     # Strong paths are mostly single bounces, which only a departure tells from multiple ones.
     bounce = (0.3 + 2.7 * 10 ** (gain_db / 20)) * paths.sees(DEPARTURE)
-    odds = np.where(kind == DIRECT, 3.5 + gain_db / 2.5, bounce)
-    odds = np.where(kind == OBSTRUCTED, np.minimum(-1.5 - gain_db / 2, 0.5), odds)
+    odds = np.where(kind == DIRECT, np.maximum(3.5 + gain_db / 2, -4.5), bounce)
+    odds = np.where(kind == OBSTRUCTED, np.minimum(-1.5 - gain_db / 2, 1.0), odds)
     # Elevations crowd around the level, so a wall's conditions are often met by chance.
     odds = odds - 2.0 * (kind == WALL) - 2.0 * routes.grounded
     odds = odds - routes.behind * 1.0
@@ -221,7 +221,8 @@ class Explanation:
     def is_beyond_doubt(self) -> bool:
         """Whether it explains so much, so well, that no other could do better."""
         explained = (self.n_conditions > 0).mean()
-        return bool(self.level <= 1 and self.spare >= 3 and explained >= 0.75 and self.is_fixed)
+        fits = self.level <= self.paths.stated_level
+        return bool(fits and self.spare >= 3 and explained >= 0.75 and self.is_fixed)
 
     @property
     def key(self) -> bytes:

@@ -37,9 +37,11 @@ VAGUE_RANGE_SHARE = 0.4
 """A range whose deviation is a greater share of it is not used."""
 LEAST_STD, GREATEST_STD = 1e-7, np.array([100.0, 1, 1, 1, 1, 10])
 
-GIVEN_LEVELS: dict[float, float] = {1: 0.0, 0.4: -2.5, 2: -3.1, 4: -4.0, 8: -5.0, 16: -6.0}
+GIVEN_LEVELS: dict[float, float] = {1: 0.0, 2: -3.1, 4: -4.0, 8: -5.0, 16: -6.0}
 ASSUMED_LEVELS = {1: 0.0, 2: -2.0, 0.5: -2.0, 0.2: -7.0, 0.05: -9.0, 0.01: -9.0, 0.001: -6.0}
 """The factors by which the true errors may exceed the deviations, with their log odds."""
+CAUTION = 2.5
+"""One deviation for all paths is a rough figure, which may be too large by this factor."""
 
 
 class Known(NamedTuple):
@@ -63,6 +65,7 @@ class Paths:
         tilt: The array's downtilt in radians.
         given: A state with what is known, and NaN for the rest.
         may_leave_behind: Whether the user's array may be flat, and so report every path in front.
+        stated_level: The estimate's own deviations are this many times `std`.
     """
 
     values: Array
@@ -73,6 +76,7 @@ class Paths:
     tilt: float
     given: Array
     may_leave_behind: bool
+    stated_level: float
 
     @classmethod
     def of(cls, estimate: Estimate, pose: Pose, known: Known) -> "Paths":
@@ -111,7 +115,9 @@ class Paths:
         has_deviations = any(std_name(name) in columns for name in COLUMNS[:CURVATURE])
         is_flat = bool(has[:, DEPARTURE].any() and (np.cos(values[:, DEPARTURE]) > -1e-9).all())
         tilt = np.radians(pose.tilt_deg)
-        return cls(values, std, has, gain_db, has_deviations, tilt, given, is_flat)
+        is_one_figure = has_deviations and (std[:, :CURVATURE] == std[0, :CURVATURE]).all()
+        stated = CAUTION if is_one_figure else 1.0
+        return cls(values, std / stated, has, gain_db, has_deviations, tilt, given, is_flat, stated)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -128,7 +134,9 @@ class Paths:
     @property
     def levels(self) -> dict[float, float]:
         """The noise levels to try, with their log odds."""
-        return GIVEN_LEVELS if self.has_deviations else ASSUMED_LEVELS
+        if not self.has_deviations:
+            return ASSUMED_LEVELS
+        return {1: 0.0} | {self.stated_level * k: odds for k, odds in GIVEN_LEVELS.items()}
 
     @property
     def is_spatial(self) -> bool:

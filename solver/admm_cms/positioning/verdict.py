@@ -103,7 +103,7 @@ def _weigh(paths: Paths) -> Verdict:
     odds[odds < RIVAL] = 0
     shares = odds / odds.sum()
     apart = np.array([_difference(other.state, best.state) for other in fixed])
-    covariance = np.einsum("n,nij->ij", shares, [other.covariance for other in fixed])
+    covariance = np.einsum("n,nij->ij", shares, [_covariance(other) for other in fixed])
     covariance += (shares * apart.T) @ apart
     gaps = np.linalg.norm(apart[:, :CLOCK], axis=1) * (shares > 0)
     if shares[gaps > VAGUE * best.distance].sum() > 0.6:
@@ -117,6 +117,13 @@ def _weigh(paths: Paths) -> Verdict:
     widths = np.where(np.arange(6) == HEADING, 1, reach) * paths.free
     covariance += doubt * np.diag(widths**2)
     return Verdict(best, covariance, best.evidence, None, (*warnings, *_remarks(best)))
+
+
+def _covariance(explanation: Explanation) -> Array:
+    """Paths that agree better than their own deviations say do not narrow the position's."""
+    paths = explanation.paths
+    is_lucky = paths.has_deviations and explanation.level < paths.stated_level
+    return (explanation.at_level(paths.stated_level) if is_lucky else explanation).covariance
 
 
 def _fixes_alone(explanation: Explanation) -> bool:
@@ -168,9 +175,10 @@ def _doubts(best: Explanation) -> tuple[list[str], float]:
 
 
 def _remarks(best: Explanation) -> list[str]:
-    if best.paths.has_deviations and best.level > 2:
+    times = best.level / best.paths.stated_level
+    if best.paths.has_deviations and times > 2:
         return [
-            f"the paths fit {best.level:g} times worse than their deviations say, so the "
+            f"the paths fit {times:g} times worse than their deviations say, so the "
             "position's were widened"
         ]
     return []
