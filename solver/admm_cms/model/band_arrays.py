@@ -28,7 +28,7 @@ def bands_from(
         not fft_order or "subcarrier_index" not in arrays,
         "give fft_order or subcarrier_index, not both: a signed index already gives the order",
     )
-    carriers = vector("carrier_hz", arrays["carrier_hz"]).tolist()
+    carriers = np.ravel(arrays["carrier_hz"]).tolist()
     count = len(carriers)
     if axes is None and TX_POSITIONS in arrays:
         axes = _with_tx_antennas(y, count)
@@ -63,7 +63,9 @@ def with_comb(arrays: dict[str, Any], fft_order: bool | str | None) -> dict[str,
     """The arrays with any `frequency_hz` turned into a carrier, a spacing and an index."""
     if "frequency_hz" not in arrays:
         require("carrier_hz" in arrays, "give carrier_hz, or each tone's frequency_hz")
-        return arrays
+        carriers = vector("carrier_hz", arrays["carrier_hz"])
+        require(carriers.size, "carrier_hz is empty")
+        return arrays | {"carrier_hz": carriers}
     rivals = [name for name in ("subcarrier_spacing_hz", "subcarrier_index") if name in arrays]
     for name in rivals + ["fft_order"] * bool(fft_order):
         raise InputError(f"give frequency_hz or {name}, not both: the frequencies place every tone")
