@@ -133,7 +133,7 @@ class Roles:
         if isinstance(value, str):
             return self._load(self._full_name(role, value))
         if isinstance(value, list | tuple) and any(isinstance(item, str) for item in value):
-            found = ([] if v is None else self._resolve(role, v) for v in value)
+            found: list[Any] = [[] if v is None else self._resolve(role, v) for v in value]
             parts = [np.asarray(_without_logs(role, part)) for part in found]
             return parts if role in _PER_BAND else np.concatenate([p.ravel() for p in parts])
         return value

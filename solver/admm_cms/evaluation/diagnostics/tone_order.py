@@ -51,7 +51,7 @@ def wrong_tone_order(band: Band) -> str | None:
 def _break_in_ring(channel: Array, moduli: Array) -> int | None:
     """A start other than 0, if the tones can be predicted from their neighbours except there."""
     count, used = moduli.size, moduli > 0
-    order = min(_MOST_ORDER, np.count_nonzero(used) // 6)
+    order = min(_MOST_ORDER, int(used.sum()) // 6)
     if order < 2 or not (used[0] or used[-1]):
         return None
     rows = channel.reshape(-1, count) / np.where(used, moduli, 1)
