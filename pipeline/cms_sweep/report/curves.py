@@ -223,7 +223,7 @@ class CurveDrawer:
                 text = title + f" of {whose}" * (len(groups) > 1)
                 self._reference(axes, panel, _drawable(own[first], measure), text, look)
 
-    def _alike(self, bounds: Array, is_chosen: Array) -> list[tuple[int, str]]:
+    def _alike(self, bounds: Array, is_chosen: Array | np.bool) -> list[tuple[int, str]]:
         """Of the chosen methods that share a bound: the first one's row, and all their names."""
         rows, groups = np.flatnonzero(is_chosen).tolist(), []
         while rows:

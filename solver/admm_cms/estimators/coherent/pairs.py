@@ -131,7 +131,7 @@ def _descended(
         best = np.argsort(-tied.evidence)[: 3 * survivors]
         steps = tied.step[best].reshape(-1, *free.shape)
         steps /= np.maximum(np.abs(steps / longest).max(axis=(1, 2), keepdims=True), 1)
-        moved = space.moved(np.hstack(positions[best]), np.hstack(steps))
+        moved = space.moved(np.hstack([*positions[best]]), np.hstack([*steps]))
         positions = moved.reshape(len(free), -1, 2).swapaxes(0, 1)
         distances = [
             (((p - free) * unit) ** 2).sum((1, 2)) for p in (positions, positions[..., ::-1])

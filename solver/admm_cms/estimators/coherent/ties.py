@@ -164,6 +164,7 @@ def _rivals(phase: Array, covariance: Array, surroundings: Surroundings) -> list
     """
     size = phase.size
     parts = []
+    precision: Array
     for spread, share in surroundings.spreads:
         found = None
         if spread < FREE:
