@@ -1,5 +1,6 @@
 """The channel that an estimate's paths give, with the gains that fit a capture best."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,7 @@ def rebuild(capture: Capture, estimate: Estimate) -> list[Array]:
     """Each band's channel, from the estimate's paths with least-squares gains.
 
     Gains are free in each band, and along each outer axis for which the estimate has no column. Its
-    `range_m`, `beam_squint` and `timing_offset_ns` are honoured.
+    `range_m`, `beam_squint`, `timing_offset_ns` and `filter_response` are honoured.
 
     Returns:
         For each band, snapshots x antennas x subcarriers, without the pilots and also on empty
@@ -47,16 +48,17 @@ def rebuild(capture: Capture, estimate: Estimate) -> list[Array]:
 def fit_paths(capture: Capture, estimate: Estimate) -> list[Rebuilt]:
     """The least-squares fit of the estimate's paths to each band."""
     fits = []
-    for band, offset_ns in zip(capture.bands, _offsets_ns(capture, estimate), strict=True):
+    offsets, responses = _offsets_ns(capture, estimate), _responses(capture, estimate)
+    for band, offset_ns, response in zip(capture.bands, offsets, responses, strict=True):
         y = band.snapshots * np.sign(band.pilots).conj()
         if offset_ns.any():
             is_shared = offset_ns.size == band.n_snapshots  # By its transmit antennas.
             offset_ns = offset_ns.repeat(band.n_tx_antennas if is_shared else 1)
             turn = tone_factor(0, band.subcarrier_spacing_hz, band.n_subcarriers, offset_ns)
-            fit = _fit(band, y * turn.conj()[:, None], estimate)
+            fit = _fit(band, y * turn.conj()[:, None], estimate, response)
             fits.append(fit._replace(channel=fit.channel * turn[:, None]))
         else:
-            fits.append(_fit(band, y, estimate))
+            fits.append(_fit(band, y, estimate, response))
     return fits
 
 
@@ -114,7 +116,21 @@ def _offsets_ns(capture: Capture, estimate: Estimate) -> list[Array]:
     return offsets
 
 
-def _fit(band: Band, y: Array, estimate: Estimate) -> Rebuilt:
+def _responses(capture: Capture, estimate: Estimate) -> Sequence[Array]:
+    """For each band, the receiver's gain at its tones."""
+    if estimate.filter_response is None:
+        return [np.ones(1)] * len(capture.bands)
+    theirs = [np.size(response) for response in estimate.filter_response]
+    own = [band.n_subcarriers for band in capture.bands]
+    require(
+        theirs == own,
+        f"the estimate has a filter_response over {theirs} tones, but the capture's bands have "
+        f"{own}: select the bands that were used",
+    )
+    return estimate.filter_response
+
+
+def _fit(band: Band, y: Array, estimate: Estimate, response: Array) -> Rebuilt:
     """Least squares, where `y` is the snapshots without the pilots' phases."""
     departure = None
     if estimate.departure_deg is not None:
@@ -131,6 +147,7 @@ def _fit(band: Band, y: Array, estimate: Estimate) -> Rebuilt:
         speed_m_s=estimate.speed_m_s if can_move else None,
     )
     *across, tone = (factor[:1] for factor in factors)
+    tone = tone * response
     blocks = y.reshape(-1, *(factor.shape[-1] for factor in across), band.n_subcarriers)
     fit = Projection(Atoms(*across, tone * np.abs(band.pilots)), blocks)
     return Rebuilt(fit.gain.T, fit.gram, Atoms(*across, tone).synthesise(fit.gain).reshape(y.shape))

@@ -21,7 +21,7 @@ class EstimateWarning(UserWarning):
 class Estimate:
     """The paths that an estimator found. They are sorted here, strongest first.
 
-    Every array but `profile` and `timing_offset_ns` has one entry per path.
+    Every array but `profile`, `timing_offset_ns` and `filter_response` has one entry per path.
 
     Attributes:
         angle_deg: Azimuths from broadside. On a line, they are the angles of the cones around it.
@@ -53,6 +53,8 @@ class Estimate:
         speed_m_s: How fast each path shortens, where the snapshots are timed.
         speed_std_m_s: Their standard deviations.
         warnings: The method's own doubts about this result. `diagnose` passes them on.
+        filter_response: For each band, that model's complex gain of the receiver at each tone,
+            which is 1 in mid-band. `None` if it has no filter.
     """
 
     angle_deg: Array
@@ -81,6 +83,7 @@ class Estimate:
     speed_m_s: Array | None = None
     speed_std_m_s: Array | None = None
     warnings: tuple[str, ...] = ()
+    filter_response: tuple[Array, ...] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         angle = vector("angle_deg", self.angle_deg)

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from admm_cms.estimators.robust.band_fit import Observation
+from admm_cms.estimators.robust.crowd import stands_alone
 from admm_cms.estimators.robust.hypothesis import Hypothesis
 from admm_cms.estimators.robust.pursuit import Pursuit, pursue
 from admm_cms.estimators.robust.space import NearFieldSpace
 from admm_cms.estimators.robust.summary import summarise
-from admm_cms.estimators.robust.timing import Timing, time_snapshots
+from admm_cms.estimators.robust.timing import Timing, seem_aligned, time_snapshots
 from admm_cms.estimators.single_tone import takes_single_tone
+from admm_cms.likelihood.gains import energies
 from admm_cms.likelihood.measurement import most_on_one_tone
 from admm_cms.likelihood.snapshots import clear_mixes
 from admm_cms.model import limits
@@ -25,6 +27,9 @@ from admm_cms.model.response import phasor
 MOST_MIXES = 16
 CLEAR = 3.0
 """A mix of snapshots is kept if its signal is this many times what can just be detected."""
+STILL = 0.1
+"""In a still room, a mix with less of the first one's power is dropped. It holds little of the
+echoes that limit the estimate, and would count as evidence that they are weak."""
 
 
 @takes_single_tone
@@ -73,16 +78,16 @@ def robust(
     search = _Search(capture, grid, false_alarm, int(max_paths))
 
     timings: list[Timing | None] = [None] * len(capture.bands)
-    if capture.sees_delay and any(len(y) > 1 for y in search.tones):
-        # The first snapshot's paths time the others roughly, and the paths of all then do it well.
-        found, _ = search.run([y[y.reshape(len(y), -1).any(axis=1)][:1] for y in search.tones])
-        rough = search.time(found.fit)
-        found, scales = search.run(search.aligned(rough))
-        timings = search.time(found.fit)
-        if any(timing is not None for timing in rough + timings):
-            found, scales = search.run(search.aligned(timings))
-    else:
+    if not capture.sees_delay or all(len(y) == 1 for y in search.tones):
         found, scales = search.run(search.tones)
+        return summarise(found, grid, scales, timings, capture.n_paths)
+
+    found, scales, rough = search.roughly_timed()
+    timings = search.time(found.fit)
+    n_mixes = max(len(observation.y) for observation in found.fit.observations)
+    lacks_mixes = MOST_MIXES == n_mixes < found.fit.n_paths
+    if lacks_mixes or any(timing is not None for timing in rough + timings):
+        found, scales = search.run(search.aligned(timings), found.fit)
     return summarise(found, grid, scales, timings, capture.n_paths)
 
 
@@ -105,32 +110,65 @@ class _Search:
             self.tones.append(y)
             self._peaks.append(peak)
 
-    def run(self, tones: list[Array]) -> tuple[Pursuit, Array]:
-        """The search of these snapshots, and what turns each band's gains into amplitudes."""
+    def roughly_timed(self) -> tuple[Pursuit, Array, list[Timing | None]]:
+        """`run` on all snapshots, and the timings that they were first aligned by.
+
+        The first snapshot's paths time the others. In a rich scene they are slow to find, and of
+        no use if the snapshots share a clock. Where they do not, the strongest path is split.
+        """
+        if all(len(y) > MOST_MIXES and seem_aligned(y) for y in self.tones):
+            observations, scales = self._observed(self.tones, None)
+            if all(len(observation.y) == MOST_MIXES for observation in observations):
+                found = self._pursue(observations, None)
+                if found.fit.is_plain and stands_alone(found.fit):
+                    return found, scales, [None] * len(self.tones)
+        first, _ = self.run([y[y.reshape(len(y), -1).any(axis=1)][:1] for y in self.tones])
+        rough = self.time(first.fit)
+        return *self.run(self.aligned(rough), first.fit), rough
+
+    def run(self, tones: list[Array], earlier: Hypothesis | None = None) -> tuple[Pursuit, Array]:
+        """The search of these snapshots, and what turns each band's gains into amplitudes.
+
+        `earlier` is the fit to the same capture under another timing.
+        """
+        observations, scales = self._observed(tones, earlier)
+        return self._pursue(observations, earlier), scales
+
+    def _observed(
+        self, tones: list[Array], earlier: Hypothesis | None
+    ) -> tuple[list[Observation], Array]:
+        """Each band's reduced mixes of snapshots, and their scales."""
         observations, scales = [], []
+        most = max(MOST_MIXES, earlier.n_paths if earlier else 0)  # Each path may need its own.
         for receiver, y, peak in zip(self._space.receivers, tones, self._peaks, strict=True):
             reduced = y.reshape(-1, y.shape[-1]) @ receiver.basis.vectors
-            mixes = clear_mixes(reduced.reshape(*y.shape[:-1], -1), MOST_MIXES, CLEAR)
+            mixes = clear_mixes(reduced.reshape(*y.shape[:-1], -1), most, CLEAR)
             if y.shape[-1] == 1:  # Only the weak mixes of one tone show its noise.
                 mixes = reduced.reshape(y.shape)
+            power = energies(mixes)
+            if earlier and earlier.has_halo and power[0] > power[1:].sum():
+                mixes = mixes[power > STILL * power[0]]
             rms = np.sqrt(np.vdot(mixes, mixes).real / mixes.size)
             observations.append(Observation(receiver, mixes / rms))
             scales.append(peak * rms / np.sqrt(len(y)))
+        return observations, np.array(scales)
+
+    def _pursue(self, observations: list[Observation], earlier: Hypothesis | None) -> Pursuit:
         n_gains = sum(len(observation.y) for observation in observations)
         empty = Hypothesis(
             space=self._space,
             level=self._space.level(self._false_alarm, n_gains),
             observations=tuple(observations),
-            calibrations=(None,) * len(tones),
+            calibrations=(None,) * len(observations),
+            filters=(None,) * len(observations),
             paths=self._space.empty(),
-            offset_ns=np.zeros(len(tones)),
+            offset_ns=np.zeros(len(observations)),
         )
         # Each path takes a complex gain from every band, and freedom for its place.
         room = max(1, max(o.y[0].size for o in observations) // (self._space.size + 1))
-        if all(y.shape[-1] == 1 for y in tones):
-            room = most_on_one_tone(max(y[0].size for y in tones), n_gains, self._space)
-        found = pursue(empty, min(self._least, room), min(self._most, room))
-        return found, np.array(scales)
+        if all(receiver.tone_hz.size == 1 for receiver in self._space.receivers):
+            room = most_on_one_tone(max(o.y[0].size for o in observations), n_gains, self._space)
+        return pursue(empty, min(self._least, room), min(self._most, room), earlier)
 
     def time(self, fit: Hypothesis) -> list[Timing | None]:
         """Each band's offsets of its snapshots, or `None` where they share one clock."""

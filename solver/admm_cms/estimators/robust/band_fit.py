@@ -1,6 +1,6 @@
 """One band's likelihood at given paths, with their gains and the noise level fitted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,7 +8,9 @@ import numpy as np
 
 from admm_cms.estimators.robust.calibration import Calibration
 from admm_cms.estimators.robust.colour import Colour, looks_coloured
-from admm_cms.estimators.robust.receiver import Receiver
+from admm_cms.estimators.robust.filter import Filter, rough_saving
+from admm_cms.estimators.robust.halo import LAG_CELLS
+from admm_cms.estimators.robust.receiver import DELAY, Receiver
 from admm_cms.likelihood.atoms import Atoms
 from admm_cms.likelihood.gains import ascent, fisher, for_each_slope, loaded_inverse
 from admm_cms.likelihood.noise import fitted_noise
@@ -73,35 +75,64 @@ class Observation:
 class Quadratic(NamedTuple):
     """The log-likelihood around a fit, over each row of all paths in turn.
 
-    The gains and the antennas' errors are eliminated. After a step of the paths, the errors are
-    best moved by `error_step - error_response @ step`, which alone would gain `error_promise`.
+    The gains and the receiver's own unknowns are eliminated. Those are any sizes of its filter, and
+    then any errors of its antennas. After a step of the paths, they are best moved by
+    `own_step - own_response @ step`, which alone would gain `own_promise`.
     """
 
     fisher: Array
     ascent: Array
-    error_step: Array = np.zeros(0)
-    error_response: Array = np.zeros(0)
-    error_promise: float = 0.0
+    own_step: Array
+    own_response: Array
+    own_promise: float = 0.0
+
+    def without_last(self, count: int) -> "Quadratic":
+        """With that many more unknowns eliminated."""
+        kept, last = slice(-count), slice(-count, None)
+        cross = self.fisher[kept, last]
+        right = np.column_stack([self.ascent[last], cross.T])
+        solved = np.linalg.solve(self.fisher[last, last], right)
+        step, response = solved[:, 0], solved[:, 1:]
+        through = self.own_response[:, last]
+        return Quadratic(
+            self.fisher[kept, kept] - cross @ response,
+            self.ascent[kept] - cross @ step,
+            np.concatenate([step, self.own_step - through @ step]),
+            np.vstack([response, self.own_response[:, kept] - through @ response]),
+            self.own_promise + self.ascent[last] @ step / 2,
+        )
 
 
 class BandFit:
     """The gains of paths in one band. `paths` holds the delays that this band sees."""
 
     def __init__(
-        self, observation: Observation, paths: Array, squint: bool, calibration: Calibration | None
+        self,
+        observation: Observation,
+        paths: Array,
+        squint: bool,
+        calibration: Calibration | None,
+        filter: Filter | None,
+        plain_snr: Array | float = PLAIN_SNR,
     ) -> None:
         self.observation = observation
         self.paths = paths
         self.squint = squint
         self.calibration = calibration
+        self.filter = filter
 
-        self._factors = observation.receiver.factors(paths, squint, observation.projector)
+        self.projector = observation.projector
+        if filter is not None:
+            shapes = observation.receiver.shapes
+            self.projector = observation.whiten(shapes.projector(filter.response(shapes)))
+        self._factors = observation.receiver.factors(paths, squint, self.projector)
         if calibration is not None:
             self._factors[-2] *= calibration.gains()
         self._atoms = Atoms(*[factor[:1] for factor in self._factors])
         y: Array = observation.white_y
         self.gram = self._atoms.gram()
-        self.inverse_gram, self.gain = _gains(self.gram, self._atoms.correlate(y), observation)
+        seen = self._atoms.correlate(y)
+        self.inverse_gram, self.gain = _gains(self.gram, seen, observation, plain_snr)
         self._signal = self._atoms.synthesise(self.gain)
         self.residual = y - self._signal
 
@@ -109,20 +140,29 @@ class BandFit:
         self.weight, self.misfit = map(float, fitted_noise(left, y.size))
         energy = np.vecdot(self.gain, self.gain).real * self.gram.diagonal().real
         self.path_snr = self.weight * energy
-        self.misfit += len(y) * float(np.log1p(self.path_snr / (len(y) * PLAIN_SNR)).sum())
+        self.misfit += len(y) * float(np.log1p(self.path_snr / (len(y) * plain_snr)).sum())
         if calibration is not None:
             self.misfit += calibration.misfit()
+        if filter is not None:
+            self.misfit += filter.misfit()
         most = MOST_CANCELLED if observation.receiver.has_many_antennas else MOST_CANCELLED_BY_FEW
         if energy.sum() > most * observation.energy:
             self.misfit = np.inf
 
     @cached_property
     def cost(self) -> float:
-        """The negative log-likelihood, with the prices of the colour and the antennas' errors."""
+        """The negative log-likelihood, with the prices of the colour, the errors and the filter."""
         cost = self.misfit + self.observation.colour_cost
         if self.calibration is not None:
             cost += self.calibration.price(2 * self.weight * self.antenna_energy)
+        if self.filter is not None:
+            cost += self.filter.price(self.precision)
         return cost
+
+    @property
+    def precision(self) -> float:
+        """About the Fisher information on a factor that multiplies all paths."""
+        return 2 * self.weight * float(self.antenna_energy.sum())
 
     @cached_property
     def antenna_energy(self) -> Array:
@@ -145,9 +185,32 @@ class BandFit:
     @cached_property
     def plain_residual(self) -> Array:
         """The residual as samples x coordinates, not whitened."""
-        rows = self.residual.reshape(-1, self.residual.shape[-1])
+        return self._unwhitened(self.residual)
+
+    def _unwhitened(self, values: Array) -> Array:
+        rows = values.reshape(-1, values.shape[-1])
         colour = self.observation.colour
         return rows if colour is None else rows @ colour.root
+
+    def around(self, index: int) -> Array:
+        """Lags x coordinates: unit paths where the halo of one lies, filtered and not whitened."""
+        receiver = self.observation.receiver
+        delay_ns = self.paths[DELAY, index] + receiver.cell_ns * LAG_CELLS
+        values = receiver.basis.at_nodes(delay_ns) * receiver.sees(delay_ns)[:, None]
+        return self._unwhitened(values @ self.projector) / np.linalg.norm(receiver.basis.moduli)
+
+    @property
+    def calibrated_weight(self) -> float:
+        """What `weight` would be, if each antenna's gain and phase were fitted freely."""
+        count, match = self.residual.size, self.antenna_match
+        taken = self.weight * np.sum(np.abs(match) ** 2 / (self.antenna_energy + 1e-300))
+        freed = match.size - 1 if self.calibration is None else 0
+        return self.weight * max((count - freed) / max(count - taken, 1e-3 * count), 1)
+
+    def gain_of(self, promise: float) -> float:
+        """The log-likelihood that a promise brings, once the noise's level has fallen with it."""
+        count = self.residual.size
+        return -count * float(np.log1p(-min(promise / count, 0.999)))
 
     def loss_without(self) -> Array:
         """The log-likelihood that each path's removal would lose, if the others stayed put."""
@@ -157,16 +220,83 @@ class BandFit:
     @cached_property
     def quadratic(self) -> Quadratic:
         """The Gauss-Newton model of the log-likelihood."""
+        if self.filter is None:
+            return self._joint(None)
+        is_free = self.filter.is_free
+        joint, prior = self._joint(is_free), 1 / self.filter.variance[is_free]
+        sizes = np.arange(self.paths.size, joint.ascent.size)
+        joint.fisher[sizes, sizes] += prior
+        joint.ascent[sizes] -= prior * self.filter.size[is_free]
+        return joint.without_last(sizes.size)
+
+    def moved(self, step: Array, share: float) -> tuple[Calibration | None, Filter | None]:
+        """The errors and the filter after a step of the paths, and this share of their own."""
+        calibration, filter = self.calibration, self.filter
+        shift = share * self.quadratic.own_step - self.quadratic.own_response @ step.ravel()
+        if filter is not None:
+            own, shift = np.split(shift, [np.count_nonzero(filter.is_free)])
+            filter = filter.moved(own)
+        if calibration is not None:
+            error = np.clip(calibration.error + shift.reshape(2, -1), -5, 5)
+            calibration = replace(calibration, error=error)
+        return calibration, filter
+
+    def filter_promise(self) -> float:
+        """Roughly the cost that a filter could save. It is quick."""
+        colour, operators = self.observation.colour, self.observation.receiver.shapes.operators
+        rows = self.residual.reshape(-1, self.residual.shape[-1])
+        if colour is not None:
+            rows = rows @ colour.whitener.conj().T
+        products = self._unwhitened(self._signal).conj().T @ rows
+        match = operators.reshape(len(operators), -1) @ products.view(float).reshape(-1, 2)
+        return rough_saving(2 * self.weight**2 * match.T**2 / (self.precision + 1e-30))
+
+    def filter_equations(self) -> tuple[Array, Array]:
+        """The Fisher matrix and the gradient of all the filter's sizes, if the paths stay put."""
+        joint = self._joint(np.ones((2, self.observation.receiver.shapes.count), bool))
+        sizes = slice(self.paths.size, None)
+        return joint.fisher[sizes, sizes], joint.ascent[sizes]
+
+    def _joint(self, is_free: Array | None) -> Quadratic:
+        """The model over the paths' rows, and then over these sizes of the filter."""
         atoms = Atoms(*self._factors)
         gram, sizes = atoms.gram(), for_each_slope(self.gain, atoms)
         seen = atoms.correlate(self.observation.white_y)
-        known = Quadratic(
-            self.weight * fisher(gram, self.inverse_gram, sizes),
-            self.weight * ascent(gram, seen, self.gain, sizes),
-        )
-        return known if self.calibration is None else self._without_errors(known, atoms, gram)
+        matrix = fisher(gram, self.inverse_gram, sizes)
+        rise = ascent(gram, seen, self.gain, sizes)
+        slopes = np.empty((0, *self.residual.shape), complex)
+        if is_free is not None:
+            whole, slopes, cross = self._filter_slopes(atoms, is_free)
+            cross = 2 * np.einsum("cs,cks->ck", sizes.conj(), cross).real
+            rows = slopes.reshape(len(slopes), -1).view(float)
+            whole = whole.reshape(len(whole), -1).view(float)
+            matrix = np.block([[matrix, cross], [cross.T, 2 * rows @ whole.T]])
+            rise = np.concatenate([rise, 2 * whole @ self.residual.ravel().view(float)])
+        nothing = np.zeros(0), np.zeros((0, rise.size))
+        known = Quadratic(self.weight * matrix, self.weight * rise, *nothing)
+        if self.calibration is None:
+            return known
+        return self._without_errors(known, atoms, gram, slopes)
 
-    def _without_errors(self, known: Quadratic, atoms: Atoms, gram: Array) -> Quadratic:
+    def _filter_slopes(self, atoms: Atoms, is_free: Array) -> tuple[Array, Array, Array]:
+        """The signal's slopes by some sizes of the filter, and what the gains leave of them.
+
+        The third is the inner products of the latter with the paths' slopes, as columns x sizes x
+        snapshots.
+        """
+        part, shape = np.nonzero(is_free)
+        operators = self.observation.receiver.shapes.operators[: shape.max() + 1]
+        plain = self._unwhitened(self._signal)
+        shaped = self.observation.whiten(plain.real @ operators + 1j * (plain.imag @ operators))
+        whole = (shaped[shape] * (1j**part)[:, None, None]).reshape(-1, *self.residual.shape[1:])
+        left = whole - self._atoms.synthesise(self.inverse_gram @ self._atoms.correlate(whole))
+        cross = atoms.correlate(left)[atoms.n_paths :].reshape(-1, shape.size, len(self.residual))
+        each = (shape.size, *self.residual.shape)
+        return whole.reshape(each), left.reshape(each), cross
+
+    def _without_errors(
+        self, known: Quadratic, atoms: Atoms, gram: Array, filter_slopes: Array
+    ) -> Quadratic:
         """Eliminate the antennas' errors."""
         assert self.calibration is not None
         n_paths, n_antennas = atoms.n_paths, self.residual.shape[-2]
@@ -178,6 +308,8 @@ class BandFit:
         with_slopes = overlap[n_paths:] - gram[n_paths:, :n_paths] @ self.inverse_gram @ with_paths
         with_slopes = with_slopes.reshape(len(with_slopes), -1, n_antennas)
         cross = (for_each_slope(gain, atoms).conj()[:, :, None] * with_slopes).sum(axis=1)
+        with_filter = np.vecdot(filter_slopes, self._signal)
+        cross = np.vstack([cross, with_filter.sum(axis=tuple(range(1, with_filter.ndim - 1)))])
         cross = 2 * self.weight * np.hstack([cross.real, -cross.imag])
 
         prior = np.repeat(1 / self.calibration.variance, n_antennas)
@@ -199,7 +331,9 @@ def _by_antenna(values: Array) -> Array:
     return values.reshape(-1, values.shape[-1]).sum(axis=0)
 
 
-def _gains(gram: Array, seen: Array, observation: Observation) -> tuple[Array, Array]:
+def _gains(
+    gram: Array, seen: Array, observation: Observation, plain_snr: Array | float
+) -> tuple[Array, Array]:
     """The loaded Gram matrix's inverse, and the gains: least squares, reweighted by their price."""
     norms = gram.diagonal().real
     unseen = 1e-30  # This ridge keeps the paths solvable that this band does not see.
@@ -207,7 +341,7 @@ def _gains(gram: Array, seen: Array, observation: Observation) -> tuple[Array, A
     left = max(observation.energy - np.vdot(seen, gain).real, NOISE_FLOOR * observation.energy)
     weight = observation.y.size / left
     snr = weight * norms * np.vecdot(gain, gain).real / seen.shape[1]
-    inverse = loaded_inverse(gram, unseen + norms / (PLAIN_SNR + snr))
+    inverse = loaded_inverse(gram, unseen + norms / (plain_snr + snr))
     return inverse, inverse @ seen
 
 

@@ -1,5 +1,6 @@
 """Unknown gain and phase errors of the antennas, as Gaussian values of unknown spread."""
 
+import math
 from dataclasses import dataclass
 from functools import cache
 
@@ -11,8 +12,12 @@ VARIANCES = np.geomspace(1e-8, 3, 80)
 """The spreads that are tried, in nepers or radians squared."""
 USUAL_VARIANCE = 0.1**2
 """Larger spreads need evidence. With few antennas they could hide a path at another's delay."""
-GROSS_PRICE = 8.0
-"""The most evidence that a spread needs, so that wholly uncalibrated antennas can be fitted."""
+DOUBTED_VARIANCE = 0.2**2
+"""The same for a standard deviation, where a spread that is too small does the harm."""
+UNSEEN_VARIANCE = math.radians(5) ** 2
+GROSS_PRICES = np.array([3.0, 8.0])
+"""The most evidence that a spread of the gains, and of the phases, needs. So wholly uncalibrated
+antennas can be fitted. Unequal gains are common, and alone they imitate no path."""
 PRICE = 4.0
 """The log-likelihood that errors must bring, and at most again for unlike spreads of the parts."""
 
@@ -43,7 +48,7 @@ class Calibration:
     def price(self, precision: Array) -> float:
         """The log-likelihood that is paid for freeing errors that the data pin this precisely."""
         total = _spread_price(self.variance[:, None], precision, self.n_taken).sum()
-        return float(total + PRICE + _unlike_price(*self.variance))
+        return float(total + _base_price(precision.size) + _unlike_price(*self.variance))
 
 
 def fit_calibration(
@@ -63,7 +68,7 @@ def fit_calibration(
     precision = 2 * weight * energy
     seen = _seen_errors(match, energy, start)
     pairs = _spread_costs(seen, precision, n_taken) + _unlike_prices()
-    if pairs.min() + PRICE >= np.sum(seen**2 * precision) / 2:
+    if pairs.min() + _base_price(energy.size) >= np.sum(seen**2 * precision) / 2:
         return None
     chosen = VARIANCES[list(divmod(int(pairs.argmin()), VARIANCES.size))]
     return Calibration(seen / (1 + 1 / (chosen[:, None] * precision)), chosen, n_taken)
@@ -72,7 +77,7 @@ def fit_calibration(
 def doubtful_calibration(
     match: Array, energy: Array, weight: float, start: Calibration | None, n_taken: int
 ) -> Calibration | None:
-    """The errors of `start`, with the mean of all spreads that the data allow.
+    """The errors of `start`, with spreads whose 95% intervals hold over all that the data allow.
 
     Few antennas show little of their errors, so the likeliest spread is often far too small for a
     standard deviation. The arguments are those of `fit_calibration`.
@@ -80,12 +85,25 @@ def doubtful_calibration(
     if not energy.all():
         return start
     precision = 2 * weight * energy
-    pairs = _spread_costs(_seen_errors(match, energy, start), precision, n_taken)
+    pairs = _spread_costs(_seen_errors(match, energy, start), precision, n_taken, DOUBTED_VARIANCE)
     chance = np.exp(pairs.min() - pairs - _unlike_prices())
-    variance = np.array([chance.sum(axis=1), chance.sum(axis=0)]) @ VARIANCES / chance.sum()
+    held = np.array([chance.sum(axis=1), chance.sum(axis=0)]) @ _shares_held() / chance.sum()
+    variance = np.array([np.interp(0.95, row, VARIANCES) for row in held])
     if start is None:
         return Calibration(np.zeros((2, energy.size)), variance, n_taken)
     return Calibration(start.error, np.maximum(variance, start.variance), n_taken)
+
+
+def unseen_calibration(n_antennas: int, hiding: float, n_taken: int) -> Calibration:
+    """Errors of the usual spread, or those that echoes with this share of the power can hide."""
+    variance = min(UNSEEN_VARIANCE, max(hiding, VARIANCES[0]))
+    return Calibration(np.zeros((2, n_antennas)), np.full(2, variance), n_taken)
+
+
+@cache
+def _shares_held() -> Array:
+    """True spreads x assumed spreads: the chance that an error is within the 95% interval."""
+    return np.vectorize(math.erf)(1.96 * np.sqrt(VARIANCES / VARIANCES[:, None] / 2))
 
 
 def _seen_errors(match: Array, energy: Array, start: Calibration | None) -> Array:
@@ -94,12 +112,19 @@ def _seen_errors(match: Array, energy: Array, start: Calibration | None) -> Arra
     return seen if start is None else seen + start.error
 
 
-def _spread_costs(seen: Array, precision: Array, n_taken: int) -> Array:
+def _spread_costs(
+    seen: Array, precision: Array, n_taken: int, usual: float = USUAL_VARIANCE
+) -> Array:
     """The negative log-likelihood of each spread of the gains x each spread of the phases."""
     variance = VARIANCES[:, None, None]
     cost = (seen**2 / (variance + 1 / precision)).sum(axis=2) / 2
-    cost += _spread_price(variance, precision, n_taken)
+    cost += _spread_price(variance, precision, n_taken, usual)
     return cost[:, :1] + cost[:, 1]
+
+
+def _base_price(n_antennas: int) -> float:
+    """Two antennas have one error to show, so it asks for less."""
+    return PRICE if n_antennas > 2 else PRICE / 4
 
 
 def _unlike_price(gain_variance: Array, phase_variance: Array) -> Array:
@@ -112,9 +137,11 @@ def _unlike_prices() -> Array:
     return _unlike_price(VARIANCES[:, None], VARIANCES)
 
 
-def _spread_price(variance: Array, precision: Array, n_taken: int) -> Array:
+def _spread_price(
+    variance: Array, precision: Array, n_taken: int, usual: float = USUAL_VARIANCE
+) -> Array:
     """The price of gains and of phases, for variances that are ... x (1 or 2) x 1."""
     # A path's own gain takes up the mean of both parts, and its angle the slope of the phases.
     free_share = np.maximum(precision.size - np.array([1, n_taken]), 0.5) / precision.size
     volume = np.log1p(variance * precision).sum(axis=-1) / 2
-    return free_share * volume + np.minimum(variance[..., 0] / (2 * USUAL_VARIANCE), GROSS_PRICE)
+    return free_share * volume + np.minimum(variance[..., 0] / (2 * usual), GROSS_PRICES)

@@ -1,9 +1,12 @@
-"""Choices between models of the same paths: squint, the bands' timing, and grating lobes."""
+"""Choices between models of the same paths: squint, filters, timing, and grating lobes."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from admm_cms.estimators.robust.band_fit import PLAIN_SNR
+from admm_cms.estimators.robust.filter import PRICE as FILTER_PRICE
+from admm_cms.estimators.robust.filter import choose_filter
 from admm_cms.estimators.robust.hypothesis import OFFSET_PRICE, Hypothesis, refine
 from admm_cms.estimators.robust.receiver import CURVATURE, DELAY
 from admm_cms.estimators.robust.scan import NearFieldScan
@@ -12,6 +15,12 @@ from admm_cms.model.arrays import Array
 
 SEEN = 8.0
 """A beam's power, over the noise's, from which it counts in aligning the bands."""
+CLOSE = 0.5
+"""Paths are close from this correlation."""
+FREE_GROWTH = 5.0
+"""A path may have this many times the power of its close group before it pays for cancelling."""
+AT_ENDFIRE = 0.05
+"""A path within this many resolution cells of endfire may belong at the other end."""
 TIE = 1.0
 """Of directions whose log-likelihoods are this close, the one nearest to broadside is taken."""
 
@@ -54,6 +63,21 @@ def choose_lobe(fit: Hypothesis, index: int) -> Hypothesis:
     return fit
 
 
+def off_the_edges(fit: Hypothesis) -> Hypothesis:
+    """Give a second chance to paths that were led to endfire while the noise still seemed high."""
+    space = fit.space
+    if not space.directions.is_flat:
+        return fit
+    reach = np.linalg.norm(fit.paths[space.direction_rows], axis=0)
+    for index in np.flatnonzero(reach > 1 - AT_ENDFIRE * space.directions.cell.min()):
+        if fit.paths[CURVATURE, index]:
+            paths = fit.paths.copy()
+            paths[CURVATURE, index] = 0
+            fit = better(fit, replace(fit, paths=paths), TIE)
+        fit = choose_lobe(fit, int(index))
+    return fit
+
+
 def _aliases(fit: Hypothesis, index: int) -> list[Hypothesis]:
     """The fits with one path moved to the nearest directions that some band cannot tell from it."""
     space, direction = fit.space, fit.paths[fit.space.direction_rows, index]
@@ -80,6 +104,45 @@ def _aliases(fit: Hypothesis, index: int) -> list[Hypothesis]:
     return aliases
 
 
+def with_filters(fit: Hypothesis, needed: float) -> Hypothesis:
+    """The fit with the bands' filters chosen afresh, if that brings its cost below `needed`."""
+    if not fit.n_paths or not np.isfinite(fit.cost):
+        return fit
+    wanted = fit.cost - needed + (0 if fit.is_filtered else FILTER_PRICE * len(fit.bands))
+    able = [(k, b) for k, b in enumerate(fit.bands) if b.observation.receiver.shapes.count]
+    if not fit.is_filtered and sum(b.gain_of(b.filter_promise()) for _, b in able) < wanted:
+        return fit
+    filters, saved = list(fit.filters), 0.0
+    for k, band in able:
+        chosen, saving = choose_filter(*band.filter_equations(), band.precision, band.filter)
+        if saving > 1:
+            filters[k], saved = chosen, saved + band.gain_of(saving)
+    if saved <= max(wanted, 0) / 2:
+        return fit
+    rival = refine(replace(fit, filters=tuple(filters)))
+    return rival if rival.cost < needed else fit
+
+
+def without_filters(fit: Hypothesis) -> Hypothesis:
+    """The same paths, refined behind no filter."""
+    return refine(replace(fit, filters=(None,) * len(fit.bands)))
+
+
+def evened(fit: Hypothesis, settled: float) -> Hypothesis:
+    """The paths refined with gains that pay only for outgrowing their close neighbours'.
+
+    The price of a gain settles how many paths there are. It also pushes a path's close neighbour
+    away, to where a smaller gain does the same job.
+    """
+    grams = np.abs([band.gram for band in fit.bands]).sum(axis=0)
+    norms = np.sqrt(grams.diagonal())
+    is_close = grams >= CLOSE * np.outer(norms, norms)
+    if fit.is_coloured or is_close.sum() <= fit.n_paths:
+        return fit
+    snr = np.mean([band.path_snr / len(band.residual) for band in fit.bands], axis=0)
+    return refine(replace(fit, plain_snr=PLAIN_SNR + FREE_GROWTH * is_close @ snr), settled)
+
+
 def choose_offsets(fit: Hypothesis) -> Hypothesis:
     """Free the bands' timing offsets or hold them at zero, whichever costs less."""
     n_offsets = len(fit.bands) - 1
@@ -93,9 +156,14 @@ def choose_offsets(fit: Hypothesis) -> Hypothesis:
     variance = np.abs(fit.covariance().diagonal()[-n_offsets:]) + 1e-30
     if np.sum(fit.offset_ns[1:] ** 2 / variance) / 2 > 4 * OFFSET_PRICE * n_offsets:
         return fit
+    return min(fit, without_offsets(fit), key=lambda option: option.cost)
+
+
+def without_offsets(fit: Hypothesis) -> Hypothesis:
+    """The same paths, refined on one clock."""
     paths = fit.paths.copy()
     paths[DELAY] += fit.offset_ns.mean()
-    return better(fit, replace(fit, paths=paths, offset_ns=np.zeros_like(fit.offset_ns)))
+    return refine(replace(fit, paths=paths, offset_ns=np.zeros_like(fit.offset_ns)))
 
 
 def distant_offsets(scan: NearFieldScan, empty: Hypothesis, fit: Hypothesis) -> Array | None:

@@ -10,6 +10,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from admm_cms.estimators.robust.halo import KERNEL as HALO_KERNEL
+from admm_cms.estimators.robust.halo import PRICE as HALO_PRICE
 from admm_cms.likelihood.snapshots import equivalent_snapshots
 from admm_cms.likelihood.tones import ToneBasis
 from admm_cms.model.arrays import Array, centred
@@ -39,7 +41,8 @@ class Colour:
 
     Attributes:
         floor: The white part.
-        tails: The power of the tail that starts at each delay of the lattice.
+        tails: The power of the tail that starts at each delay of the lattice, and then of each part
+            of any halo.
         whitener: Coordinates x coordinates: `y @ whitener` has white noise.
         root: Its inverse, the covariance's upper triangular root.
         price: The log-likelihood that it had to bring.
@@ -67,14 +70,18 @@ def noise_lattice(basis: ToneBasis) -> Array:
     return basis.factor(delay_ns)[0] / np.linalg.norm(basis.moduli)
 
 
-def fit_colour(lattice: Array, residual: Array, start: Colour | None) -> Colour | None:
+def fit_colour(
+    lattice: Array, residual: Array, start: Colour | None, halo: Array | None = None
+) -> Colour | None:
     """The colour of a residual of samples x coordinates, or `None` if white explains it.
 
     Multiplicative steps raise the likelihood and keep every power positive.
+    A `halo` is given as the unit paths at its lags.
     """
+    from scipy.linalg import block_diag  # Slow to import.
+
     count, size = residual.shape
     residual = equivalent_snapshots(residual) * np.sqrt(size / np.vdot(residual, residual).real)
-    rough_lattice = lattice.astype(np.complex64)  # Precise enough to steer the steps.
     decay_cells = max(SHORTEST_TAIL, TAIL_SAMPLES / count)
     kernel = _tail_kernel(len(lattice), decay_cells)
     price = PRICE + PRICE_PER_TAIL * size / (1 + decay_cells)
@@ -83,6 +90,12 @@ def fit_colour(lattice: Array, residual: Array, start: Colour | None) -> Colour 
     else:
         floor = start.floor
         tails = np.maximum(start.tails, 1e-3 * floor)
+    if halo is not None:
+        if start is None:
+            tails = np.append(np.minimum(tails, floor), np.full(len(HALO_KERNEL), size / 10))
+        lattice, kernel = np.vstack([lattice, halo]), block_diag(kernel, HALO_KERNEL)
+        price += HALO_PRICE
+    rough_lattice = lattice.astype(np.complex64)  # Precise enough to steer the steps.
 
     best, least, growth = None, np.inf, np.ones(tails.size)
     for _ in range(STEPS):

@@ -8,6 +8,9 @@ import numpy as np
 from admm_cms.estimators.robust.band_fit import PLAIN_SNR, BandFit, Observation
 from admm_cms.estimators.robust.calibration import Calibration, fit_calibration
 from admm_cms.estimators.robust.colour import fit_colour
+from admm_cms.estimators.robust.filter import PRICE as FILTER_PRICE
+from admm_cms.estimators.robust.filter import Filter
+from admm_cms.estimators.robust.halo import tether
 from admm_cms.estimators.robust.receiver import DELAY
 from admm_cms.estimators.robust.space import NearFieldSpace
 from admm_cms.likelihood.gains import with_band_offsets
@@ -33,18 +36,25 @@ class Hypothesis:
         level: The log-likelihood that a path must bring.
         observations: Each band's data and colour of noise.
         calibrations: Each band's antenna errors, or `None`.
+        filters: Each band's filter, or `None`.
         paths: Rows x paths: directions, curvatures, and delays in the first band.
         offset_ns: What each band adds to the delays. If all are zero, they are not fitted.
         squint: Whether the array's response changes over each band.
+        beam: The rows of a beam's peak, if the first path stands for that beam and has a halo.
+        plain_snr: The SNR from which a gain pays for its size, for all paths or each.
+            See `PLAIN_SNR`.
     """
 
     space: NearFieldSpace
     level: float
     observations: tuple[Observation, ...]
     calibrations: tuple[Calibration | None, ...]
+    filters: tuple[Filter | None, ...]
     paths: Array
     offset_ns: Array
     squint: bool = False
+    beam: Array | None = None
+    plain_snr: Array | float = PLAIN_SNR
 
     @property
     def n_paths(self) -> int:
@@ -55,6 +65,16 @@ class Hypothesis:
     def is_coloured(self) -> bool:
         """Whether any band's noise is coloured."""
         return any(observation.colour is not None for observation in self.observations)
+
+    @property
+    def has_halo(self) -> bool:
+        """Whether the noise holds unresolved echoes around the first path."""
+        return self.beam is not None
+
+    @property
+    def is_filtered(self) -> bool:
+        """Whether any band has a filter."""
+        return any(self.filters)
 
     @property
     def is_plain(self) -> bool:
@@ -68,13 +88,21 @@ class Hypothesis:
         for k, observation in enumerate(self.observations):
             paths = self.paths.copy()
             paths[DELAY] += self.offset_ns[k]
-            bands.append(BandFit(observation, paths, self.squint, self.calibrations[k]))
+            parts = self.calibrations[k], self.filters[k]
+            bands.append(BandFit(observation, paths, self.squint, *parts, self.plain_snr))
         return bands
 
     @property
     def misfit(self) -> float:
         """The part of the cost that `refine` lowers."""
-        return sum(band.misfit for band in self.bands)
+        return sum(band.misfit for band in self.bands) + self._strain
+
+    @property
+    def _strain(self) -> float:
+        """What the first path pays for lying away from its beam."""
+        if self.beam is None:
+            return 0.0
+        return float(tether(self.space.spread) @ (self.paths[:, 0] - self.beam) ** 2) / 2
 
     @cached_property
     def cost(self) -> float:
@@ -86,9 +114,15 @@ class Hypothesis:
         # A path at the level has already paid this much for its gains.
         paid = n_gains * np.log1p(self.level / (n_gains * PLAIN_SNR))
         cost = sum(band.cost for band in self.bands) + (self.level - paid) * self.n_paths + places
+        # Each path leaves the noise less freedom, so noise brings the next one more.
+        n_samples = sum(observation.y.size for observation in self.observations)
+        used = (n_gains + 0.5) * np.arange(1, self.n_paths + 1)
+        cost += (self.level - n_gains) * np.sum(used / np.maximum(n_samples - used, 1))
         if self.squint:
             cost += SQUINT_PRICE
-        return float(cost + OFFSET_PRICE * np.count_nonzero(self.offset_ns))
+        if self.is_filtered:
+            cost += FILTER_PRICE * len(self.bands)
+        return float(cost + self._strain + OFFSET_PRICE * np.count_nonzero(self.offset_ns))
 
     @cached_property
     def _equations(self) -> tuple[Array, Array]:
@@ -108,6 +142,11 @@ class Hypothesis:
         """The Gauss-Newton step of the paths and offsets that are not held at a bound."""
         fisher, ascent = self._equations
         size = self.paths.size
+        if self.beam is not None:  # Not in the equations, for it adds nothing to what data tell.
+            first, pull = np.arange(0, size, self.n_paths), tether(self.space.spread)
+            fisher, ascent = fisher.copy(), ascent.copy()
+            fisher[first, first] += pull
+            ascent[first] -= pull * (self.paths[:, 0] - self.beam)
         rising = ascent[:size].reshape(self.paths.shape) > 0
         held_low = (self.paths <= self.space.lower[:, None]) & ~rising
         held_high = (self.paths >= self.space.upper[:, None]) & rising
@@ -117,7 +156,7 @@ class Hypothesis:
         step = newton_step(fisher[moving][:, moving], ascent[moving], damping + 1e-10)
         change = np.zeros(ascent.size)
         change[moving] = step.change
-        promise = step.promise + sum(band.quadratic.error_promise for band in self.bands)
+        promise = step.promise + sum(band.quadratic.own_promise for band in self.bands)
         return Step(change, promise, damping)
 
     def moved(self, step: Step) -> "Hypothesis":
@@ -129,19 +168,16 @@ class Hypothesis:
         unbounded = self.space.moved(self.paths, taken)
         paths = self.space.clipped(unbounded)
         offset_change = share * change[size:]
-        calibrations = []
+        parts = []
         for k, band in enumerate(self.bands):
-            calibration = band.calibration
-            if calibration is not None:
-                own = taken + (paths - unbounded)
-                own[DELAY] += offset_change[k]
-                shift = share * band.quadratic.error_step
-                shift -= band.quadratic.error_response @ own.ravel()
-                error = np.clip(calibration.error + shift.reshape(2, -1), -5, 5)
-                calibration = replace(calibration, error=error)
-            calibrations.append(calibration)
+            own = taken + (paths - unbounded)
+            own[DELAY] += offset_change[k]
+            parts.append(band.moved(own, share))
+        calibrations, filters = zip(*parts, strict=True)
         offset_ns = self.offset_ns + offset_change
-        return replace(self, paths=paths, offset_ns=offset_ns, calibrations=tuple(calibrations))
+        return replace(
+            self, paths=paths, offset_ns=offset_ns, calibrations=calibrations, filters=filters
+        )
 
     def covariance(self) -> Array:
         """Of the paths' rows and then every band's offset, which is zero where it is not fitted."""
@@ -165,7 +201,7 @@ def refine(fit: Hypothesis, settled: float = ROUGHLY, needed: float = np.inf) ->
 def tune(fit: Hypothesis) -> Hypothesis:
     """Fit the antennas' errors and the noise's colour, in turn with the paths."""
     for _ in range(TUNING_ROUNDS):
-        tuned = _first_round(fit) if fit.is_plain else _with_colours(_with_calibrations(fit))
+        tuned = _first_round(fit) if fit.is_plain else with_colours(_with_calibrations(fit))
         if tuned is fit:
             break
         tuned = refine(tuned)
@@ -187,27 +223,35 @@ def _first_round(fit: Hypothesis) -> Hypothesis:
         calibrated = refine(calibrated)  # Errors this large have also bent the paths.
     if not any(band.looks_coloured for band in calibrated.bands):
         return calibrated
-    coloured = _with_colours(fit)
+    coloured = with_colours(fit)
     return calibrated if coloured is fit else _with_calibrations(coloured)
 
 
 def _with_calibrations(fit: Hypothesis) -> Hypothesis:
+    if (
+        fit.has_halo
+    ):  # It holds the first path's errors, which could otherwise turn that path anywhere.
+        return fit
     n_taken = 1 + fit.space.directions.size
     calibrations = tuple(
-        fit_calibration(b.antenna_match, b.antenna_energy, b.weight, b.calibration, n_taken)
+        fit_calibration(
+            b.antenna_match, b.antenna_energy, b.calibrated_weight, b.calibration, n_taken
+        )
         for b in fit.bands
     )
     return fit if calibrations == fit.calibrations else replace(fit, calibrations=calibrations)
 
 
-def _with_colours(fit: Hypothesis) -> Hypothesis:
+def with_colours(fit: Hypothesis) -> Hypothesis:
+    """The fit with each band's colour of noise fitted to its residual."""
     observations = []
     for band in fit.bands:
         observation = band.observation
         colour = None
-        if band.looks_coloured:
+        if fit.has_halo or band.looks_coloured:
+            halo = band.around(0) if fit.has_halo else None
             lattice = observation.receiver.lattice
-            colour = fit_colour(lattice, band.plain_residual, observation.colour)
+            colour = fit_colour(lattice, band.plain_residual, observation.colour, halo)
         if colour is not observation.colour:
             observation = replace(observation, colour=colour)
         observations.append(observation)

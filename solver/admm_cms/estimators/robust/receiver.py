@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from admm_cms.estimators.robust.colour import noise_lattice
+from admm_cms.estimators.robust.filter import shapes_of
 from admm_cms.likelihood.atoms import Atoms
 from admm_cms.likelihood.interpolation import reach_ns, squint_terms
 from admm_cms.likelihood.space import Space
@@ -44,10 +45,11 @@ class Receiver:
         what = "in robust's delay window (narrow grid.min_delay_ns to grid.max_delay_ns)"
         limits.within(f"resolution cells {what}", cells, MAX_CELLS)
         limits.within(
-            f"cells x subcarriers {what}", cells * band.n_subcarriers, limits.SAMPLES // 4
+            f"cells x subcarriers {what}", cells * band.n_subcarriers, limits.SAMPLES // 2
         )
         self.basis = tone_basis(band, first_ns, last_ns, per_cell=2, kept_power=KEPT_POWER)
         self.lattice = noise_lattice(self.basis)
+        self.shapes = shapes_of(self.basis, band.subcarrier_spacing_hz)
 
     def array_hz(self, squint: bool) -> float:
         """The frequency at which the array responds in the middle of the band."""

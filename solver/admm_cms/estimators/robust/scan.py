@@ -109,7 +109,7 @@ class NearFieldScan:
         spectra = []
         for band, tones, offset_ns in zip(fit.bands, self._tones, fit.offset_ns, strict=True):
             receiver = band.observation.receiver
-            shifted = band.observation.projector * receiver.basis.at_nodes(offset_ns[None]).T
+            shifted = band.projector * receiver.basis.at_nodes(offset_ns[None]).T
             table = tones.astype(np.complex64) @ shifted.astype(np.complex64)
             seen = receiver.sees(self.delay_ns + offset_ns)
             scale = seen * np.sqrt(band.weight / (np.vecdot(table, table).real + 1e-30))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from admm_cms.estimators.robust.receiver import CURVATURE, Receiver
+from admm_cms.likelihood.ranges import nearest_range_m
 from admm_cms.likelihood.space import Interval, Space
 from admm_cms.likelihood.tones import cell_ns_of
 from admm_cms.model.arrays import Array
@@ -12,11 +13,6 @@ from admm_cms.model.grid import Grid, delay_period_ns
 
 MARGIN_CELLS = 1.5
 """The search runs this far past the grid, so that a path at its edge is fitted whole."""
-NEAREST_APERTURES = 0.6
-NEAREST_M = 0.97
-"""A source is this many array lengths from the centre, or this many metres, whichever is less."""
-RANGE_ANTENNAS = 8
-"""With fewer antennas, a curved wavefront cannot be told from phase errors."""
 
 
 class NearFieldSpace(Space):
@@ -39,12 +35,14 @@ class NearFieldSpace(Space):
         self.spread = self.spreads.max(axis=0)
         self.has_ranges = bool(self.upper[CURVATURE])
 
+    def level(self, false_alarm: float, n_gains: int) -> float:
+        """As in `Space`, but directions that every band confuses give noise only one chance."""
+        n_lobes = np.prod(np.maximum(2 / self.directions.common_period, 1))
+        return super().level(min(false_alarm * float(n_lobes), 0.5), n_gains)
+
 
 def _curvatures(bands: tuple[Band, ...]) -> Interval:
-    most_curved = 0.0
-    if max(len(band.present_m) for band in bands) >= RANGE_ANTENNAS:
-        length_m = 2 * max(np.linalg.norm(band.present_m, axis=1).max() for band in bands)
-        most_curved = 1 / min(NEAREST_APERTURES * length_m, NEAREST_M)
+    most_curved = 1 / nearest_range_m(bands)
     spreads = np.array([2 * np.pi / b.wavelength_m * _bulge_m2(b.present_m) for b in bands])
     # Curvature counts for less off broadside, and is scanned at full gain only so far.
     side = min(most_curved * np.sqrt(np.mean(spreads**2)) / 2, 3.0)

@@ -5,17 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from admm_cms.estimators.robust.calibration import doubtful_calibration
+from admm_cms.estimators.robust.calibration import doubtful_calibration, unseen_calibration
+from admm_cms.estimators.robust.crowd import strengths, unresolved_db
 from admm_cms.estimators.robust.hypothesis import Hypothesis
 from admm_cms.estimators.robust.pursuit import Pursuit
 from admm_cms.estimators.robust.receiver import CURVATURE, DELAY
 from admm_cms.estimators.robust.timing import Timing
+from admm_cms.likelihood.directions import nearest_lobe
 from admm_cms.model.arrays import Array
 from admm_cms.model.estimate import Estimate
 from admm_cms.model.grid import Grid
 
 RANGE_SIGMAS = 3.0
 """A range is given if the curvature is this many standard deviations from a plane wave's."""
+HARMLESS_DB = -20.0
+"""Weaker echoes around the strongest path turn it by less than the antennas' errors usually do."""
 
 
 def summarise(
@@ -27,8 +31,7 @@ def summarise(
     offsets, where they have any.
     """
     fit = found.fit
-    amplitude = np.array([np.linalg.norm(band.gain, axis=1) for band in fit.bands])
-    strength = scales / scales.max() @ amplitude
+    strength = strengths(fit, scales / scales.max())
     curvature, delay_ns = fit.paths[CURVATURE], fit.paths[DELAY]
     covariance = _covariances(found, timings[0])
     curvature_std = np.sqrt(np.abs(covariance[:, CURVATURE, CURVATURE]))
@@ -58,6 +61,8 @@ def summarise(
         model="; ".join(words),
         beam_squint=fit.squint,
         timing_offset_ns=_offsets(fit, timings),
+        filter_response=_responses(fit) if fit.is_filtered else None,
+        warnings=_warnings(fit),
     )
 
 
@@ -69,8 +74,11 @@ def _covariances(found: Pursuit, timing: Timing | None) -> Array:
         return np.zeros((0, size, size))
     whole = _doubting_few_antennas(fit).covariance()[: size * count, : size * count]
     covariance = whole.reshape(size, count, size, count).diagonal(0, 1, 3).T.copy()
-    rival_chance = 1 / (1 + np.exp(np.clip(rival.cost - fit.cost, 0, 700)))
+    rival_chance = 1 / (1 + np.exp(np.clip(rival.cost - found.cost, 0, 700)))
     shift = np.abs(rival.paths[:CURVATURE]) - np.abs(fit.paths[:CURVATURE])
+    rows = fit.space.direction_rows  # A grating lobe is no deviation, and has its own warning.
+    lobes = nearest_lobe(rival.paths[rows] - fit.paths[rows], fit.space.directions.periods[:1].T)
+    shift[rows] = np.minimum(np.abs(shift[rows]), np.abs(lobes))
     for row, values in enumerate(shift):
         covariance[:, row, row] += rival_chance * values**2
     if not fit.space.has_ranges:
@@ -87,7 +95,10 @@ def _doubting_few_antennas(fit: Hypothesis) -> Hypothesis:
     calibrations = []
     for band in fit.bands:
         calibration = band.calibration
-        if not band.observation.receiver.has_many_antennas:
+        if fit.has_halo:
+            hiding = 10 ** (unresolved_db(fit) / 10)
+            calibration = unseen_calibration(band.observation.receiver.n_antennas, hiding, n_taken)
+        elif not band.observation.receiver.has_many_antennas:
             calibration = doubtful_calibration(
                 band.antenna_match, band.antenna_energy, band.weight, calibration, n_taken
             )
@@ -109,6 +120,34 @@ def _offsets(fit: Hypothesis, timings: list[Timing | None]) -> Array:
     return offset_ns
 
 
+def _warnings(fit: Hypothesis) -> tuple[str, ...]:
+    """Deviations hold for echoes from all sides, and no capture shows if they come from one."""
+    if not fit.has_halo or unresolved_db(fit) < HARMLESS_DB:
+        return ()
+    return (
+        f"echoes with {unresolved_db(fit):.0f} dB of the strongest path's power are too close to "
+        "it to be resolved. If they come mostly from one side, its angle is further off than its "
+        "deviation says: more bandwidth or antennas would help",
+    )
+
+
+def _responses(fit: Hypothesis) -> tuple[Array, ...]:
+    """Each band's filter over its tones, with a gain of one in mid-band."""
+    responses = []
+    for receiver, part in zip(fit.space.receivers, fit.filters, strict=True):
+        response = np.ones(receiver.tone_hz.size, complex)
+        if part is not None:
+            response = part.response(receiver.shapes)
+        used = np.flatnonzero(receiver.basis.moduli)
+        responses.append(response / response[(used[0] + used[-1]) // 2])
+    return tuple(responses)
+
+
+def _droop_db(response: Array) -> float:
+    """The mean loss at the band's two edges."""
+    return float(10 * np.log10(1 / np.abs(response[0] * response[-1])))
+
+
 def _describe(fit: Hypothesis, curved: bool, timings: list[Timing | None]) -> list[str]:
     words = ["spherical waves" if curved else "plane waves"]
     if fit.squint:
@@ -118,10 +157,15 @@ def _describe(fit: Hypothesis, curved: bool, timings: list[Timing | None]) -> li
         words.append(f"band offsets of {offsets} ns")
     if any(timing is not None for timing in timings):
         words.append("a timing offset per snapshot")
+    if fit.is_filtered:
+        edges_db = [_droop_db(response) for response in _responses(fit)]
+        words.append(f"a filter that droops by {', '.join(f'{db:.1f}' for db in edges_db)} dB")
     variances = [part.variance for part in fit.calibrations if part is not None]
     if variances:
         nepers, radians = np.sqrt(np.mean(variances, axis=0))
         decibels = 20 * nepers / np.log(10)
         words.append(f"antenna errors of {decibels:.1f} dB and {np.degrees(radians):.1f} deg")
     words.append("dense multipath" if fit.is_coloured else "white noise")
+    if fit.has_halo:
+        words.append("unresolved echoes around the strongest path")
     return words

@@ -39,6 +39,16 @@ class Timing(NamedTuple):
         return Timing(offset_ns, self.variance_ns2)
 
 
+def seem_aligned(y: Array) -> bool:
+    """Whether nearly all snapshots' power over delay matches their mean within a quarter cell."""
+    some = y[:: math.ceil(len(y) / SAMPLED_SNAPSHOTS)]
+    rows = some.reshape(len(some), -1, y.shape[-1])[:, :SAMPLED_SNAPSHOTS]
+    power = np.sum(np.abs(np.fft.ifft(rows, 2 * y.shape[-1])) ** 2, axis=1)
+    own = np.fft.rfft(power)
+    match = np.fft.irfft(own * (own.sum(axis=0) - own).conj())
+    return bool(np.mean(match.argmax(axis=1) == 0) > 0.9)
+
+
 def time_snapshots(y: Array, band: BandFit, span_ns: float, level: float) -> Timing:
     """Shift the fitted paths, with free gains, to where they explain most of each snapshot.
 
@@ -52,6 +62,8 @@ def time_snapshots(y: Array, band: BandFit, span_ns: float, level: float) -> Tim
     atoms = receiver.on_tones(band.paths, band.squint)
     if band.calibration is not None:
         atoms *= band.calibration.gains()[:, None]
+    if band.filter is not None:
+        atoms *= band.filter.response(receiver.shapes)
     # An orthonormal basis of the paths stays one when all of them are delayed alike.
     flat = np.linalg.qr(atoms.reshape(len(atoms), -1).T).Q.T
     n_tones = y.shape[-1]

@@ -1,6 +1,7 @@
 """Signs that a grid, an array or a method cannot give the right answer for a capture."""
 
 from admm_cms.evaluation.diagnostics.array_shape import absent_antennas, ambiguous_directions
+from admm_cms.evaluation.diagnostics.chain_turns import jumping_chains
 from admm_cms.evaluation.diagnostics.misfit import misfit
 from admm_cms.evaluation.diagnostics.outer_axes import (
     OUTER_PARAMETERS,
@@ -25,11 +26,13 @@ def diagnose(capture: Capture, grid: Grid = Grid(), estimate: Estimate | None = 
 
     Args:
         capture: The bands that the method used. They are checked for ambiguous directions and
-            delays, for a lost imaginary part, for absent antennas, and for tones in FFT order.
+            delays, for a lost imaginary part, for absent antennas, for antennas whose sign jumps
+            between snapshots, and for tones in FFT order.
         grid: If strong paths lie outside its delays, a window that holds them is named.
         estimate: If given, it is checked for paths that cancel, for one path split over angles
-            or bands, for structure that it leaves far above the noise, and for a column that the
-            array shows and it lacks, such as a panel's elevation.
+            or bands, for a parameter at the edge of its range, for echoes that it cannot resolve,
+            for structure that it leaves far above the noise, and for a column that the array shows
+            and it lacks, such as a panel's elevation.
 
     Returns:
         One sentence for each finding. An empty list does not prove that the estimate is right.
@@ -40,7 +43,7 @@ def diagnose(capture: Capture, grid: Grid = Grid(), estimate: Estimate | None = 
     if not any(band.y.imag.any() for band in capture.bands):
         notes.append("y is real, so every path has a mirror image: was its imaginary part lost?")
     for band in capture.bands:
-        notes += absent_antennas(band) + absent_tx_antennas(band)
+        notes += absent_antennas(band) + absent_tx_antennas(band) + jumping_chains(band)
     notes += dict.fromkeys(filter(None, map(wrong_tone_order, capture.bands)))
     if estimate is not None:
         notes += doubts(capture, grid, estimate)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from admm_cms.evaluation.diagnostics.edges import STRONG, at_edges
 from admm_cms.evaluation.diagnostics.lobes import ALIKE, likeness, places_of
 from admm_cms.evaluation.diagnostics.outer_axes import in_one_outer_cell
 from admm_cms.evaluation.diagnostics.spectrum import spectrum
@@ -42,8 +43,9 @@ def misfit(capture: Capture, grid: Grid, estimate: Estimate) -> list[str]:
     signs = [_cancelling(paths, fits), _apart_by_band(capture, paths, fits)]
     if estimate.profile is not None and len(paths):
         fits = fit_paths(capture, _off_the_grid(capture, grid, paths))
-    elif estimate.model is None:
+    else:
         signs.append(_split(capture, paths, fits))
+    signs.append(_at_an_edge(capture, grid, paths))
     if estimate.angle_std_deg is not None:
         signs.append(_near_endfire(capture, paths))
     floor = NEGLIGIBLE if estimate.model is None else NEGLIGIBLE_IF_MODELLED
@@ -81,9 +83,13 @@ def _split(capture: Capture, paths: Estimate, fits: list[Rebuilt]) -> str | None
     in_angle, in_delay = _cells_apart(capture, paths)
     own = _energies(fits).diagonal()
     counts = own > 0.01 * NEGLIGIBLE * own[:, None]
-    in_cell = (in_angle < 1) & (in_delay < 1) & in_one_outer_cell(capture, paths)
-    kinds = [("delay", in_delay < SAME, 3), ("resolution cell", in_cell, 4)]
-    if any(band.n_snapshots > 1 for band in capture.bands):
+    kinds = [("delay", in_delay < SAME, 3)]
+    if paths.model is None:
+        in_cell = (in_angle < 1) & (in_delay < 1) & in_one_outer_cell(capture, paths)
+        kinds.append(("resolution cell", in_cell, 4))
+    else:  # It has fitted the usual causes, so only strong paths at one delay are a sign.
+        counts = (paths.strength > STRONG) & (paths.strength[:, None] > STRONG)
+    if paths.model is None and any(band.n_snapshots > 1 for band in capture.bands):
         kinds.append(("angle", in_angle < SAME, 4))
     for what, is_near, fewest in kinds:
         twins = (is_near & counts).sum(axis=1)
@@ -93,6 +99,13 @@ def _split(capture: Capture, paths: Estimate, fits: list[Rebuilt]) -> str | None
                 f"{twins[first]} paths share the {what} of the one at {_place(paths, first)}, and "
                 "may be one path that was split"
             )
+    return None
+
+
+def _at_an_edge(capture: Capture, grid: Grid, paths: Estimate) -> str | None:
+    for edge, is_at in at_edges(capture, grid, paths).items():
+        if is_at.any():
+            return f"the path at {_place(paths, int(is_at.argmax()))} lies at the edge of {edge}"
     return None
 
 
