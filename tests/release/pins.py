@@ -90,11 +90,17 @@ def impaired_cases():
     dense = a.FixedScene(
         delay_ns=(40.03, 65.08), relative_power_db=(0, -3), dense=a.DenseMultipath(power_db=-6)
     )
+    room = a.FixedScene(
+        angle_deg=(10,), delay_ns=(40,), xi=(1,), dense=a.DenseMultipath(power_db=-5, decay_ns=6)
+    )
+    one_band = {"carrier_hz": 7e9, "subcarrier_spacing_hz": 1.8e6}
     return {
         "near": _changed(_trial(a.FixedScene(), **near)),
         "real_array": _changed(_trial(a.FixedScene(), **near, **errors, beam_squint=True)),
         "dense": _changed(_trial(dense, snr_db=10, n_antennas=16)),
         "timed_snapshots": _changed(_trial(n_snapshots=4, snr_db=3), y=_jittered),
+        "filter": _changed(_trial(filter_droop_db=6, snr_db=20)),
+        "small_room": _changed(_trial(room, snr_db=25, n_antennas=4, **one_band)),
     }
 
 

@@ -1,5 +1,9 @@
-"""Stores of format 2 open whole, report what they did, resume and grow, and nothing is mixed."""
+"""Stores of format 2 open whole, report what they did, resume and grow.
 
+Only a method whose results were corrected since is marked as changed, and then as mixed.
+"""
+
+import re
 import shutil
 import tarfile
 
@@ -10,7 +14,14 @@ import xarray as xr
 from record_905cc35 import DATA, INPUTS, MORE, OWN_METRICS, STORES
 
 import cms_sweep
+from cms_sweep.config.revisions import RELEASED, REVISIONS
 from harness import load
+
+CORRECTED = {
+    target.removeprefix("admm_cms.")
+    for target, (revision, _) in RELEASED.items()
+    if revision != REVISIONS[target]
+}
 
 
 @pytest.fixture(params=STORES)
@@ -48,11 +59,17 @@ def test_a_store_resumes_and_grows_as_under_its_release(cli, shared_cluster, sto
     def run(*overrides):
         result = cli("run", *STORES[store.name], *shared_cluster, f"output={store}", *overrides)
         assert result.status == 0, result.err
-        assert "has changed" not in result.err
-        assert "mixed" not in result.out + result.err + cli("status", store).out
+        assert set(re.findall(r"the code of (.+?) has changed", result.err)) == corrected
+        assert result.err.count("has changed") == len(corrected)
+        for line in (result.out + result.err + cli("status", store).out).splitlines():
+            if "mixed" in line:
+                assert corrected
+                assert set(re.findall(r"(\w+) (?:is |\()mixed", line)) & methods <= corrected
         return result.err
 
     before = load(store)
+    methods = set(map(str, before["method"].values))
+    corrected = CORRECTED & methods
     assert "nothing to do" in run()
     assert_whole(load(store), before)
     run(*MORE)

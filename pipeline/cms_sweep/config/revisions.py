@@ -11,7 +11,7 @@ REVISIONS = {
     "admm_cms.bartlett": "r1-5091d751",
     "admm_cms.nomp": "r1-38a13f0c",
     "admm_cms.cms_refined": "r1-032c888a",
-    "admm_cms.robust": "r1-7febcd09",
+    "admm_cms.robust": "r2-3f0f3c3f",
     "admm_cms.capon": "r1-d30b43e0",
     "admm_cms.music": "r1-e9236fbd",
     "admm_cms.esprit": "r1-70c77478",

@@ -48,9 +48,10 @@ def robust(
     """Estimate each path's direction, delay and range from a real array, off the grid.
 
     The model has spherical wavefronts, and a free gain per path, band and snapshot. Beam squint,
-    timing offsets of bands and of snapshots, gain and phase errors of the antennas, and dense
-    multipath are each fitted if the likelihood pays for them, as is each further path. The noise
-    level is always estimated. If `capture.n_paths` is set, that many paths are returned.
+    timing offsets of bands and of snapshots, gain and phase errors of the antennas, the receiver's
+    filter, dense multipath and a small room's unresolved echoes are each fitted if the likelihood
+    pays for them, as is each further path. The noise level is always estimated.
+    If `capture.n_paths` is set, that many paths are returned.
 
     The joint fit of paths and dense multipath follows A. Richter, "Estimation of radio channel
     parameters: models and algorithms", dissertation, TU Ilmenau, 2005.
@@ -64,7 +65,7 @@ def robust(
 
     Returns:
         The paths, strongest first, with `range_m`, any departures and speeds, the standard
-        deviations, and the `model` that was chosen.
+        deviations, any `filter_response`, and the `model` that was chosen.
         Angles and delays refer to the array's centre, and delays to the clock of the
         first band's first snapshot.
 
