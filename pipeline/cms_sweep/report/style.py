@@ -21,7 +21,7 @@ Look = dict[str, Any]
 FAINT = 0.3
 """The opacity of what is drawn faintly."""
 DASHES = ["-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (7, 2))]
-_MARKERS = "os^DvP*X<>hpd"
+_MARKERS = "os^DvP*X<>hpdH"
 _BUILT_IN = (
     *("cms", "cms_7ghz", "cms_10ghz", "bartlett", "nomp", "cms_refined", "robust"),
     *("capon", "music", "esprit", "sage", "omp", "anm", "coherent"),

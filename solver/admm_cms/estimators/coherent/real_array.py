@@ -26,7 +26,7 @@ FALSE_ALARM = 1e-4
 def obstacles(checked: Estimate) -> list[str]:
     """The parts of `robust`'s model that turn a gain's phase in ways that a tie does not know."""
     parts = str(checked.model).split("; ")
-    return [re.sub(r" of -?[0-9].*", "", part) for part in parts if not part.startswith(HARMLESS)]
+    return [re.sub(r" (of|by) -?[0-9].*", "", part) for part in parts if not part.startswith(HARMLESS)]
 
 
 def leaves_echoes(problem: Problem, position: Array) -> bool:
