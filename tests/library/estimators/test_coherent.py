@@ -178,7 +178,11 @@ def test_two_paths_from_one_direction_are_placed_better_than_with_free_gains():
 
 @pytest.mark.parametrize(
     ("system", "cause"),
-    [({"phase_error_deg": 8}, "antenna errors"), ({"wavefront": "spherical"}, "spherical waves")],
+    [
+        ({"phase_error_deg": 8}, "antenna errors"),
+        ({"wavefront": "spherical"}, "spherical waves"),
+        ({"filter_droop_db": 3}, "a filter"),
+    ],
 )
 def test_a_real_array_is_left_to_robust_with_a_warning(system, cause):
     system = replace(SYSTEM, n_antennas=24, **system)

@@ -13,12 +13,13 @@ from admm_cms.estimators.coherent.prior import Surroundings, prior_of
 from admm_cms.estimators.coherent.real_array import (
     clocks_differ,
     leaves_echoes,
+    may_be_a_pair,
     obstacles,
     on_one_clock,
 )
 from admm_cms.estimators.coherent.reference import is_seen, references
 from admm_cms.estimators.coherent.ties import Belief, beliefs, mixed
-from admm_cms.estimators.coherent.words import describe, doubts
+from admm_cms.estimators.coherent.words import PAIR_OR_FILTER, describe, doubts
 from admm_cms.estimators.nomp import nomp as free_gains
 from admm_cms.estimators.nomp.pursuit import NompSettings
 from admm_cms.estimators.robust import robust
@@ -92,9 +93,11 @@ def coherent(
         if not len(free):
             return free
         problem, position = Problem.at(capture, grid, free)
-    found = obstacles(checked)
-    if found and (len(free) > len(checked) or leaves_echoes(problem, position)):
-        return _refused(checked, f"its model has no {', '.join(found)}", "robust")
+    found, is_pair = obstacles(checked), may_be_a_pair(problem, position, checked)
+    if is_pair:
+        free = replace(free, warnings=(*free.warnings, PAIR_OR_FILTER))
+    if found and (len(free) > len(checked) + is_pair or leaves_echoes(problem, position)):
+        return _refused(checked, f"its model leaves out {', '.join(found)}", "robust")
     if not is_seen(capture, problem.middles):
         cause = "the bands' arrays lie apart along an axis on which they measure no direction"
         return _refused(free, cause, "nomp")
@@ -125,7 +128,7 @@ def _sharpened(
         **columns,
         timing_offset_ns=offset_ns,
         model=describe(capture, belief, offset_ns),
-        warnings=doubts(capture, belief, position[-1], spread_deg),
+        warnings=free.warnings + doubts(capture, belief, position[-1], spread_deg),
     )
 
 

@@ -21,12 +21,24 @@ from admm_cms.model.response import tone_factor
 HARMLESS = ("plane waves", "white noise", "band offsets", "paths left out")
 """How the parts of `robust`'s model begin that a tie allows. Any other part stands in its way."""
 FALSE_ALARM = 1e-4
+MERGING = 0.85
+"""The correlation of two paths 0.3 cells apart. Closer ones look like one behind a filter."""
 
 
 def obstacles(checked: Estimate) -> list[str]:
     """The parts of `robust`'s model that turn a gain's phase in ways that a tie does not know."""
     parts = str(checked.model).split("; ")
-    return [re.sub(r" (of|by) -?[0-9].*", "", part) for part in parts if not part.startswith(HARMLESS)]
+    return [
+        re.sub(r" (of|by) -?[0-9].*", "", part) for part in parts if not part.startswith(HARMLESS)
+    ]
+
+
+def may_be_a_pair(problem: Problem, position: Array, checked: Estimate) -> bool:
+    """Whether `robust` saves just one of two merging paths by a filter, so that either may be."""
+    if position.shape[1] != len(checked) + 1 or "filter" not in str(checked.model):
+        return False
+    correlation = np.abs(problem.measurement.aperture.atoms(position).gram()).min(axis=0)
+    return bool(np.triu(correlation > MERGING, 1).any())
 
 
 def leaves_echoes(problem: Problem, position: Array) -> bool:

@@ -10,6 +10,10 @@ from admm_cms.model.capture import Capture
 
 LIKELY_SLIP = 0.02
 """The probability of another fringe from which a path is named in a warning."""
+PAIR_OR_FILTER = (
+    "two of these paths are so close that one path behind a receiver's filter fits as well: unless "
+    "the receiver is flat or calibrated, use method=robust"
+)
 
 
 def describe(capture: Capture, belief: Belief, offset_ns: Array | None) -> str:
