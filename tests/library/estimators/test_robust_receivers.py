@@ -1,14 +1,16 @@
 """`robust` and `diagnose` behind a real receiver's filter, in small rooms, and on few samples."""
 
+import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from admm_cms import Capture, Estimate, Grid, InputError, diagnose, nomp, robust
-from admm_cms.estimators.robust.band_fit import BandFit, Observation
+from admm_cms.estimators.robust.band_fit import BandFit
 from admm_cms.estimators.robust.calibration import Calibration
 from admm_cms.estimators.robust.filter import Filter
+from admm_cms.estimators.robust.observation import Observation
 from admm_cms.estimators.robust.space import NearFieldSpace
 from admm_cms.likelihood.fitting import rebuild
 from builders import C, gaussian
@@ -163,3 +165,12 @@ def test_a_parameter_at_the_edge_of_its_range_is_a_sign():
     nearest = replace(found, range_m=[0.6 * 3.5 * C / 5.5e9])
     assert "edge of the ranges" in diagnose(capture, GRID, nearest)[0]
     assert "edge of the directions" in diagnose(capture, GRID, replace(found, angle_deg=[90]))[0]
+
+
+def test_wide_windows_shape_a_signal_as_narrow_ones_do(monkeypatch):
+    receiver = NearFieldSpace(heard(rays([20], [60], [1])), GRID).receivers[0]
+    signal, residual = gaussian(np.random.default_rng(0), 2, 3, receiver.basis.vectors.shape[1])
+    narrow = receiver.shapes.applied(signal, 4), receiver.shapes.match(signal, residual)
+    monkeypatch.setattr(sys.modules[Filter.__module__], "MOST_COORDINATES", 0)
+    np.testing.assert_allclose(receiver.shapes.applied(signal, 4), narrow[0], atol=1e-9)
+    np.testing.assert_allclose(receiver.shapes.match(signal, residual), narrow[1], atol=1e-9)

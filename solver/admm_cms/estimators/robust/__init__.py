@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from admm_cms.estimators.robust.band_fit import Observation
 from admm_cms.estimators.robust.crowd import stands_alone
 from admm_cms.estimators.robust.hypothesis import Hypothesis
+from admm_cms.estimators.robust.observation import Observation
 from admm_cms.estimators.robust.pursuit import Pursuit, pursue
 from admm_cms.estimators.robust.space import NearFieldSpace
 from admm_cms.estimators.robust.summary import summarise

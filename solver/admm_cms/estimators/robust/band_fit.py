@@ -1,16 +1,17 @@
 """One band's likelihood at given paths, with their gains and the noise level fitted."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from admm_cms.estimators.robust.calibration import Calibration
-from admm_cms.estimators.robust.colour import Colour, looks_coloured
+from admm_cms.estimators.robust.colour import looks_coloured
 from admm_cms.estimators.robust.filter import Filter, rough_saving
 from admm_cms.estimators.robust.halo import LAG_CELLS
-from admm_cms.estimators.robust.receiver import DELAY, Receiver
+from admm_cms.estimators.robust.observation import Observation
+from admm_cms.estimators.robust.quadratic import Quadratic, solve_downdated
+from admm_cms.estimators.robust.receiver import DELAY
 from admm_cms.likelihood.atoms import Atoms
 from admm_cms.likelihood.gains import ascent, fisher, for_each_slope, loaded_inverse
 from admm_cms.likelihood.noise import fitted_noise
@@ -29,78 +30,6 @@ PLAIN_SNR = 30.0
 Without that, extra paths would be a cheaper account of a few antennas' errors than the errors are,
 and two close paths could merge into a pair of huge gains that cancel.
 """
-
-
-@dataclass(frozen=True, eq=False)
-class Observation:
-    """A band's data under one colour of noise.
-
-    Attributes:
-        receiver: The band's antennas and tones.
-        y: Snapshots x any outer axes x antennas x coordinates, of unit mean power.
-        colour: The noise's shape, or `None` for white.
-    """
-
-    receiver: Receiver
-    y: Array
-    colour: Colour | None = None
-
-    def whiten(self, values: Array) -> Array:
-        """Anything whose last axis is the coordinates, in those where the noise is white."""
-        return values if self.colour is None else values @ self.colour.whitener
-
-    @cached_property
-    def white_y(self) -> Array:
-        """`y`, whitened."""
-        return self.whiten(self.y)
-
-    @cached_property
-    def energy(self) -> float:
-        """The energy of `white_y`."""
-        return float(np.vdot(self.white_y, self.white_y).real)
-
-    @cached_property
-    def projector(self) -> Array:
-        """The basis's projector, followed by the whitener."""
-        return self.whiten(self.receiver.basis.projector)
-
-    @property
-    def colour_cost(self) -> float:
-        """What the colour adds to the negative log-likelihood."""
-        if self.colour is None:
-            return 0.0
-        return self.y[..., 0].size * self.colour.log_det + self.colour.price
-
-
-class Quadratic(NamedTuple):
-    """The log-likelihood around a fit, over each row of all paths in turn.
-
-    The gains and the receiver's own unknowns are eliminated. Those are any sizes of its filter, and
-    then any errors of its antennas. After a step of the paths, they are best moved by
-    `own_step - own_response @ step`, which alone would gain `own_promise`.
-    """
-
-    fisher: Array
-    ascent: Array
-    own_step: Array
-    own_response: Array
-    own_promise: float = 0.0
-
-    def without_last(self, count: int) -> "Quadratic":
-        """With that many more unknowns eliminated."""
-        kept, last = slice(-count), slice(-count, None)
-        cross = self.fisher[kept, last]
-        right = np.column_stack([self.ascent[last], cross.T])
-        solved = np.linalg.solve(self.fisher[last, last], right)
-        step, response = solved[:, 0], solved[:, 1:]
-        through = self.own_response[:, last]
-        return Quadratic(
-            self.fisher[kept, kept] - cross @ response,
-            self.ascent[kept] - cross @ step,
-            np.concatenate([step, self.own_step - through @ step]),
-            np.vstack([response, self.own_response[:, kept] - through @ response]),
-            self.own_promise + self.ascent[last] @ step / 2,
-        )
 
 
 class BandFit:
@@ -243,13 +172,13 @@ class BandFit:
 
     def filter_promise(self) -> float:
         """Roughly the cost that a filter could save. It is quick."""
-        colour, operators = self.observation.colour, self.observation.receiver.shapes.operators
+        colour, shapes = self.observation.colour, self.observation.receiver.shapes
         rows = self.residual.reshape(-1, self.residual.shape[-1])
         if colour is not None:
             rows = rows @ colour.whitener.conj().T
-        products = self._unwhitened(self._signal).conj().T @ rows
-        match = operators.reshape(len(operators), -1) @ products.view(float).reshape(-1, 2)
-        return rough_saving(2 * self.weight**2 * match.T**2 / (self.precision + 1e-30))
+        match = shapes.match(self._unwhitened(self._signal), rows)
+        parts = np.array([match.real, match.imag])
+        return rough_saving(2 * self.weight**2 * parts**2 / (self.precision + 1e-30))
 
     def filter_equations(self) -> tuple[Array, Array]:
         """The Fisher matrix and the gradient of all the filter's sizes, if the paths stay put."""
@@ -285,9 +214,8 @@ class BandFit:
         snapshots.
         """
         part, shape = np.nonzero(is_free)
-        operators = self.observation.receiver.shapes.operators[: shape.max() + 1]
-        plain = self._unwhitened(self._signal)
-        shaped = self.observation.whiten(plain.real @ operators + 1j * (plain.imag @ operators))
+        shapes, plain = self.observation.receiver.shapes, self._unwhitened(self._signal)
+        shaped = self.observation.whiten(shapes.applied(plain, shape.max() + 1))
         whole = (shaped[shape] * (1j**part)[:, None, None]).reshape(-1, *self.residual.shape[1:])
         left = whole - self._atoms.synthesise(self.inverse_gram @ self._atoms.correlate(whole))
         cross = atoms.correlate(left)[atoms.n_paths :].reshape(-1, shape.size, len(self.residual))
@@ -320,7 +248,7 @@ class BandFit:
         root = np.sqrt(2 * self.weight * np.abs(values))[:, None] * vectors.conj().T
         taken = (root @ with_paths).reshape(-1, n_antennas)
         taken = np.block([[taken.real, -taken.imag], [taken.imag, taken.real]])
-        solved = _solve_downdated(diagonal, taken, np.column_stack([rise, cross.T]))
+        solved = solve_downdated(diagonal, taken, np.column_stack([rise, cross.T]))
 
         step, response = solved[:, 0], solved[:, 1:]
         left = known.fisher - cross @ response
@@ -343,12 +271,3 @@ def _gains(
     snr = weight * norms * np.vecdot(gain, gain).real / seen.shape[1]
     inverse = loaded_inverse(gram, unseen + norms / (plain_snr + snr))
     return inverse, inverse @ seen
-
-
-def _solve_downdated(diagonal: Array, taken: Array, right: Array) -> Array:
-    """Solve with diag(diagonal) - taken.T @ taken, in the smaller of its two dimensions."""
-    if len(taken) >= diagonal.size:
-        return np.linalg.solve(np.diag(diagonal) - taken.T @ taken, right)
-    scaled = taken / diagonal
-    core = np.eye(len(taken)) - scaled @ taken.T
-    return right / diagonal[:, None] + scaled.T @ np.linalg.solve(core, scaled @ right)

@@ -19,6 +19,8 @@ MOST_SHAPES = 12
 TONES_PER_SHAPE = 3
 USUAL_DROOP = 0.14
 """The mean size of the parabola, in nepers RMS, which is a loss of 4 dB at the edges."""
+MOST_COORDINATES = 300
+"""With more, a matrix for each shape takes longer to make than it saves."""
 TILT, DROOP, BEND = 0.08, 0.15, 0.1
 """The spreads of the first odd and even shapes of the gain, in nepers, and of the phase's."""
 DECAYS = 0.003, 0.03, 0.15, 0.4, 0.7
@@ -48,8 +50,29 @@ class Shapes:
         degree = np.arange(1, self.count + 1)
         self.values = (legendre.legvander(place, self.count)[:, 1:] * np.sqrt(2 * degree + 1)).T
 
+    def applied(self, rows: Array, count: int) -> Array:
+        """Shapes x rows x coordinates: signals times each of the first `count` shapes."""
+        if self._has_operators:
+            operators = self._operators[:count]
+            return rows.real @ operators + 1j * (rows.imag @ operators)
+        return (self._on_tones(rows) * self.values[:count, None]) @ self._basis.vectors
+
+    def match(self, signal: Array, residual: Array) -> Array:
+        """For each shape, the inner product of the signal's rows times it with the residual's."""
+        if self._has_operators:
+            products = (signal.conj().T @ residual).view(float).reshape(-1, 2)
+            return (self._operators.reshape(self.count, -1) @ products).view(complex).ravel()
+        return self.values @ np.vecdot(self._on_tones(signal), self._on_tones(residual), axis=0)
+
+    def _on_tones(self, rows: Array) -> Array:
+        return (rows.conj() @ self._basis.vectors.T).conj()
+
+    @property
+    def _has_operators(self) -> bool:
+        return self._basis.vectors.shape[1] <= MOST_COORDINATES
+
     @cached_property
-    def operators(self) -> Array:
+    def _operators(self) -> Array:
         """Shapes x coordinates x coordinates: what multiplies a signal by each shape."""
         vectors = self._basis.vectors
         parts = np.vstack([vectors.real, vectors.imag])

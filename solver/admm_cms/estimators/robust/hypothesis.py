@@ -5,12 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from admm_cms.estimators.robust.band_fit import PLAIN_SNR, BandFit, Observation
+from admm_cms.estimators.robust.band_fit import PLAIN_SNR, BandFit
 from admm_cms.estimators.robust.calibration import Calibration, fit_calibration
 from admm_cms.estimators.robust.colour import fit_colour
 from admm_cms.estimators.robust.filter import PRICE as FILTER_PRICE
 from admm_cms.estimators.robust.filter import Filter
 from admm_cms.estimators.robust.halo import tether
+from admm_cms.estimators.robust.observation import Observation
 from admm_cms.estimators.robust.receiver import DELAY
 from admm_cms.estimators.robust.space import NearFieldSpace
 from admm_cms.likelihood.gains import with_band_offsets
