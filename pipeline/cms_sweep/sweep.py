@@ -55,7 +55,7 @@ def compute(plan: Plan, folder: Path, client: "Client | None" = None) -> int:
         if new := backlog.left - count:
             say(f"{folder}: {most}{new:,} cells to run, of {', '.join(plan.methods)}")
         if profiles := execute(plan, store, backlog, client, meanwhile=prepare_report):
-            save_own_profiles(folder, profiles)
+            save_own_profiles(plan, folder, profiles)
     else:
         say(f"{folder}: nothing to do, all cells are done")
         _save_example(plan, folder)

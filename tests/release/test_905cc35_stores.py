@@ -81,6 +81,20 @@ def test_a_store_resumes_and_grows_as_under_its_release(cli, shared_cluster, sto
             np.testing.assert_allclose(grown[name], released[key], 1e-5, 1e-9, err_msg=name)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("store", ["own"], indirect=True)
+def test_a_store_gets_a_metric_from_its_paths(cli, shared_cluster, store):
+    before = load(store)
+    metric = "metrics.channel_error=admm_cms.nmse"
+    result = cli("run", *STORES[store.name], *shared_cluster, f"output={store}", metric)
+    assert result.status == 0, result.err
+    after = load(store)
+    np.testing.assert_allclose(after.channel_error, before.nmse, rtol=1e-4)
+    # robust's clocks were not stored, and NMSE reads them.
+    assert "robust in 2" in result.err and "nomp in" not in result.err
+    assert_whole(after.sel(estimator=["nomp"]), before.sel(estimator=["nomp"]))
+
+
 @pytest.mark.parametrize("store", ["own"], indirect=True)
 def test_the_study_calls_take_a_store_with_a_users_names(store, no_figures, monkeypatch):
     monkeypatch.chdir(store.parent)

@@ -18,7 +18,13 @@ from cms_sweep.clusters import Pool, open_pool
 from cms_sweep.config.plan import Plan
 from cms_sweep.console import RunError, replay_command, say
 from cms_sweep.execution.backlog import FATAL_DEATHS, Backlog, Batch
-from cms_sweep.execution.example import MAX_METHODS, OwnProfiles, example_of, own_profiles
+from cms_sweep.execution.example import (
+    MAX_METHODS,
+    OwnProfiles,
+    example_of,
+    is_stored,
+    own_profiles,
+)
 from cms_sweep.execution.progress import ProgressReport
 from cms_sweep.execution.remeasuring import RemeasureLog
 from cms_sweep.execution.stored_estimate import PROFILE
@@ -121,8 +127,9 @@ class Driver:
         """On a worker, where a crash of a user's method does not end the run."""
         setup, level = example_of(self._plan)
         own = [name for name, method in setup.methods.items() if not method.is_builtin]
-        self.profiles = {name: None for name in own if name in self._has_profile}
+        self.profiles = {name: None for name in own if self._has_profile.get(name) is False}
         names = [name for name in own if self._has_profile.get(name)][:MAX_METHODS]
+        names = [n for n in names if not is_stored(self._plan, self._writer.store.folder, n)]
         if not names or self.is_stopping:
             return
         key = f"profiles-{uuid.uuid4().hex}"

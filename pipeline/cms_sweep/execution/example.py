@@ -21,6 +21,8 @@ from cms_sweep.console import say
 from cms_sweep.store.profiles import Profiles, drop_profiles, load_profiles, save_profiles
 
 MAX_METHODS = 6
+_OWN = "own "
+"""Stands before the digest of a user's method."""
 OwnProfiles = dict[str, Array | str | None]
 """For some of the users' methods: the profile, why it cannot be drawn, or None without one."""
 
@@ -36,11 +38,7 @@ def save_example(plan: Plan, folder: Path) -> None:
 
     Other methods' stored profiles of that capture are kept.
     """
-    setup, config = plan.first, next(iter(plan.configs.values()))
-    setup, level = replace(setup, metrics=()), example_of(plan)[1]
-    sections = [config[name] for name in ("seed", "system", "scene", "grid", "impairments")]
-    files = [hashes for part in setup.shared_parts for n in part.files if (hashes := n.hashes())]
-    source = _digest(sections, setup.code(), setup.level, level, *files)
+    (setup, level), source = example_of(plan), _source(plan)
     kept: dict[str, Array] = {}
     settings: dict[str, str] = {}
     stored = load_profiles(folder)
@@ -86,6 +84,13 @@ def save_example(plan: Plan, folder: Path) -> None:
     save_profiles(folder, profiles)
 
 
+def is_stored(plan: Plan, folder: Path, name: str) -> bool:
+    """Whether the folder has the profile that a user's method would give now."""
+    stored = load_profiles(folder)
+    settings = {} if stored is None else stored.attributes.get("settings", {})
+    return bool(settings.get(name) == _own_digest(plan, name))
+
+
 def own_profiles(setup: Setup, level: float, names: list[str]) -> OwnProfiles:
     """What a worker makes of the example with these methods."""
     capture, _ = setup.simulate(level, 0)
@@ -100,7 +105,7 @@ def own_profiles(setup: Setup, level: float, names: list[str]) -> OwnProfiles:
     return profiles
 
 
-def save_own_profiles(folder: Path, own: OwnProfiles) -> None:
+def save_own_profiles(plan: Plan, folder: Path, own: OwnProfiles) -> None:
     """Put them among the stored profiles. Where there are too many, the last of those give way."""
     if (stored := load_profiles(folder)) is None:
         return
@@ -112,15 +117,16 @@ def save_own_profiles(folder: Path, own: OwnProfiles) -> None:
             solved[name] = profile
     before = dict(zip(stored.method.tolist(), stored.profile, strict=True))
     others = [name for name in before if name not in own]
-    built_in = stored.attributes.get("settings", {})
-    by_rank = sorted(others, key=lambda name: name in built_in)
+    settings = stored.attributes.get("settings", {})
+    by_rank = sorted(others, key=lambda name: not settings.get(name, "").startswith(_OWN))
     kept = by_rank[: MAX_METHODS - len(solved)]
     if not solved:
         drop_profiles(folder, list(own))
         return
     after = {name: before[name] for name in others if name in kept} | solved
     attributes = {key: value for key, value in stored.attributes.items() if key != "method"}
-    attributes["settings"] = {name: built_in[name] for name in built_in if name in kept}
+    attributes["settings"] = {name: settings[name] for name in settings if name in kept}
+    attributes["settings"] |= {name: _own_digest(plan, name) for name in solved}
     method, profile = np.array(list(after), "T"), np.array(list(after.values()), np.float32)
     save_profiles(folder, stored._replace(method=method, profile=profile, attributes=attributes))
 
@@ -135,6 +141,21 @@ def _drawn(estimate: Estimate, capture: Capture, grid: Grid) -> Array | str:
     if not (np.isfinite(profile).all() and profile.min() >= 0):
         return "its profile must hold finite magnitudes, not dB"
     return over_parameters((profile / (profile.max() or 1)).astype(np.float32), capture, grid)
+
+
+def _source(plan: Plan) -> str:
+    """A digest of all that the example's capture depends on."""
+    setup, config = replace(plan.first, metrics=()), next(iter(plan.configs.values()))
+    sections = [config[name] for name in ("seed", "system", "scene", "grid", "impairments")]
+    files = [hashes for part in setup.shared_parts for n in part.files if (hashes := n.hashes())]
+    return _digest(sections, setup.code(), setup.level, example_of(plan)[1], *files)
+
+
+def _own_digest(plan: Plan, name: str) -> str:
+    method = plan.first.methods[name]
+    files = [named.hashes() for named in method.files]
+    settings = method.target, method.arguments, method.bands_ghz, method.code
+    return _OWN + _digest(_source(plan), *settings, files)
 
 
 def _digest(*inputs: object) -> str:

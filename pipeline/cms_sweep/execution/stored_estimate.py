@@ -26,8 +26,15 @@ _NEVER_STORED = {
     for field in fields(Estimate)
     if field.name not in (*PER_PATH, *_SCALARS, "candidates")
 }
-_RELEASED_WITH_A_MODEL = "admm_cms.robust"
-"""The one built-in method of formats 1 and 2 that gave `model`, `beam_squint` or clocks."""
+_MODEL = "model", "beam_squint", "timing_offset_ns", "warnings"
+_DEVIATIONS = tuple(parameter.std for parameter in PARAMETERS if parameter.is_required)
+_LOST_IN_OLD_FORMATS = {
+    **{f"admm_cms.{name}": ("profile",) for name in ("cms", "bartlett", "omp", "capon", "music")},
+    **{f"admm_cms.{name}": () for name in ("esprit", "sage", "anm")},
+    "admm_cms.nomp": _DEVIATIONS,
+    "admm_cms.cms_refined": ("profile", *_DEVIATIONS),
+}
+"""What these methods give, and formats 1 and 2 lack. Any other method may have given anything."""
 
 
 class NotStored(BaseException):
@@ -121,19 +128,12 @@ def _peaks(cell: dict[str, Any]) -> dict[str, Array]:
 def _inferred(cell: dict[str, Any], method: Method, has_other_paths: bool) -> list[str]:
     """`returned` for a cell of format 1 or 2. What it leaves open counts as not stored."""
     peaks, count = _peaks(cell), cell["n_detected"]
-    gives = method.declaration.gives if method.is_builtin and method.declaration else None
-    held, missing = list(peaks), []
+    lost = _LOST_IN_OLD_FORMATS.get(method.target, ("profile", *_MODEL, *_DEVIATIONS))
+    held, missing = list(peaks), [name for name in lost if name not in peaks]
     if has_other_paths or count > peaks["strength"].size:
-        held, missing = [], list(PER_PATH)
-    elif not count:
-        missing = [name for name in OPTIONAL_PER_PATH if name not in peaks]
-    elif gives is not None and "grid_points" not in gives:  # It may give deviations today.
-        shown = [p for p in PARAMETERS if p.name in peaks]
-        missing = [p.std for p in shown if p.std not in peaks]
+        held, missing = [], [*missing, *PER_PATH]
+    elif not count and method.target not in _LOST_IN_OLD_FORMATS:
+        missing += [name for name in OPTIONAL_PER_PATH if name not in peaks]
     if not np.isnan(cell["peak_floor"]):
         (missing if has_other_paths or cell["peak_floor"] else held).append("candidates")
-    if gives is None or "profile" in gives:
-        missing.append("profile")
-    if gives is None or method.target == _RELEASED_WITH_A_MODEL:
-        missing += ["model", "beam_squint", "timing_offset_ns"]
     return [*held, *(MISSING + name for name in missing)]

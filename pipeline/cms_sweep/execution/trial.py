@@ -16,7 +16,7 @@ from admm_cms.evaluation.unscored import without_unscored
 from admm_cms.model.arrays import Array
 from admm_cms.model.errors import require
 from admm_cms.model.grid import nearest_cells
-from admm_cms.model.parameters import PARAMETERS, parameters_of
+from admm_cms.model.parameters import PARAMETERS, parameters_of, values_of
 from cms_sweep.config.methods import Method, checked
 from cms_sweep.config.parts import Part, PartError
 from cms_sweep.config.setup import Setup
@@ -128,7 +128,12 @@ class SimulatedTrial:
     def _scores_as_stored(self, estimate: Estimate, cell: Values) -> bool:
         """Formats 1 and 2 do not say whether the paths were the first of the stored peaks."""
         tolerance, wraps = self._setup.tolerance, self.capture.endfire_wraps
-        scores = score(estimate, self.targets, tolerance=tolerance, endfire_wraps=wraps).by_name()
+        if not len(estimate):
+            return True
+        columns: Values = values_of(estimate)  # A score would also read the deviations.
+        scores = score(
+            Estimate(**columns), self.targets, tolerance=tolerance, endfire_wraps=wraps
+        ).by_name()
         return all(
             np.allclose(scores[name], cell[name][: len(scores[name])], 0, 1e-6, equal_nan=True)
             for name in (p.named("error") for p in PARAMETERS if p.is_required)

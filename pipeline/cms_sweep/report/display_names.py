@@ -82,6 +82,7 @@ def setting_text(key: str, value: Any) -> str:
     if words.startswith("number of "):
         counted = words.removeprefix("number of ")
         return f"{value_text(key, value)} {counted.removesuffix('s') if value == 1 else counted}"
+    words += ":" * words[-1:].isdigit()  # As in "of band 2: 8 GHz".
     return f"{_capitalised(words)} {value_text(key, value)} {unit}".rstrip()
 
 

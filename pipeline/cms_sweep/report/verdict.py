@@ -62,7 +62,12 @@ def verdict(summary: Summary, names: Names) -> str:
 
 def wrapped(text: str) -> list[str]:
     """A sentence as lines that fit."""
-    return textwrap.wrap(text, WIDTH, break_on_hyphens=False)
+    width = WIDTH
+    while True:  # Some characters take two columns.
+        lines = textwrap.wrap(text, width, break_on_hyphens=False)
+        if max(map(cell_len, lines), default=0) <= WIDTH:
+            return lines
+        width -= 5
 
 
 def _along_a_dimension(summary: Summary, names: Names) -> Table:
