@@ -61,9 +61,11 @@ def strays() -> None:
             for key in list(values):
                 values["_std_".join(key.rsplit("_", 1))] = np.full(6, 0.2)
             fix = locate_user(Estimate(strength=0.8 ** np.arange(6), **values), clock_known=False)
-            kinds.append("no_fix" if fix.missing else "warned" if fix.warnings else "silent")
-        rows.append([name, *map(kinds.count, ("no_fix", "warned", "silent"))])
-    print_table(["case", "no_fix", "warned", "silent"], rows)
+            is_wide = np.linalg.norm(fix.position_std_m) > 3
+            kind = "no_fix" if fix.missing else "wide" if is_wide else "narrow"
+            kinds.append(kind if fix.missing or fix.warnings else "silent")
+        rows.append([name, *map(kinds.count, ("no_fix", "wide", "narrow", "silent"))])
+    print_table(["case", "no_fix", "warned_over_3_m", "warned", "silent"], rows)
 
 
 def cost() -> None:

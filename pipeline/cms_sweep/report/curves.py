@@ -200,7 +200,7 @@ class CurveDrawer:
         self, axes: Axes, panel: Panel, measure: Measure, own: Array, variant: int
     ) -> None:
         """One line if all methods have the same bound, and else one for each that differs."""
-        groups = self._alike(own, (~np.isnan(own)).any(axis=1))
+        groups = self._alike(own, np.asarray(~np.isnan(own).all(axis=1)))
         for first, whose in groups:
             look: Look = {"linestyle": DASHES[variant % len(DASHES)]}
             if len(groups) > 1:
@@ -215,7 +215,7 @@ class CurveDrawer:
         for start, title, colour in _COHERENT_BOUNDS:
             if (own := values.get(f"{start}_{measure.bound}")) is None:
                 continue
-            groups = self._alike(own, (~np.isnan(own)).any(axis=1))
+            groups = self._alike(own, np.asarray(~np.isnan(own).all(axis=1)))
             for first, whose in groups:
                 look: Look = {"linestyle": DASHES[variant % len(DASHES)], "color": colour}
                 if len(groups) > 1:

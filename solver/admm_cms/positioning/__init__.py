@@ -118,8 +118,9 @@ def _scatterers(best: Explanation, covariance: Array) -> tuple[Array, Array]:
     steps = routes.STEP * np.eye(6)[:, None]
     points = routes.bounce_points(paths, state, values, best.routes)
     of_value, of_state = (
-        np.moveaxis(routes.bounce_points(paths, *moved, best.routes) - points, 0, -1) / routes.STEP
-        for moved in ((state, values + steps), (state + steps, values))
+        np.moveaxis(routes.bounce_points(paths, at, moved, best.routes) - points, 0, -1)
+        / routes.STEP
+        for at, moved in ((state, values + steps), (state + steps, values))
     )
     own = of_value @ (np.eye(6) - correction @ by_value) * std[:, None]
     shared = of_state - of_value @ correction @ routes.by_state(paths, state, best.routes)

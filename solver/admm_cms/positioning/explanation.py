@@ -193,7 +193,8 @@ class Explanation:
         """The log odds against a fit by chance, if any number of paths may be multiple bounces."""
         sets_one = self.n_conditions > 0
         hoped = log_odds(self.paths, self.state, self.routes, np.ones(1))[sets_one]
-        choices = math.comb(sets_one.size, int(sets_one.sum()))
+        count = int(sets_one.sum())
+        choices = math.comb(sets_one.size, count) * (1.0 + self.paths.may_leave_behind) ** count
         return float(self.evidence - np.maximum(hoped, 0).sum() - np.log(choices))
 
     @property

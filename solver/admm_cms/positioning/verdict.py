@@ -29,6 +29,8 @@ RIVAL = 0.05
 """An explanation counts towards the deviations from this share of the best one's odds on."""
 BY_CHANCE, DOUBTFUL, CONVINCING = -3.0, 2.5, 5.0
 """Below these `Explanation.surprise`s there is no position, a widened one, and a warning."""
+FEW = 0.6
+"""With a smaller share of the paths, one condition to spare is often met by chance."""
 WEAK_DB, TOO_WEAK_DB = -3.0, -9.0
 """An earliest path that is this far below the strongest may not be direct, and likely is not."""
 
@@ -142,7 +144,8 @@ def _doubts(best: Explanation) -> tuple[list[str], float]:
     direct = np.flatnonzero(routes.is_straight & ~routes.grounded)
     # Only a bounce's departure, or its own range, tells the user from an image in a wall.
     has_witness = (routes.has_bounce & paths.has[:, [DEPARTURE, CURVATURE]].any(axis=1)).any()
-    is_convincing = best.surprise > CONVINCING
+    is_few = (best.n_conditions > 0).mean() < FEW
+    is_convincing = best.surprise > CONVINCING and (best.spare > 1 or not is_few)
     if is_convincing and (has_witness or not direct.size):
         return [], 0.0
     is_minimal = best.spare < 1 and (routes.kind != UNEXPLAINED).all()
@@ -167,7 +170,7 @@ def _doubts(best: Explanation) -> tuple[list[str], float]:
     agree = f"{(best.n_conditions > 0).sum()} of {len(paths)} paths agree on a place"
     if best.surprise < BY_CHANCE or (best.spare < 1 and not is_minimal):
         return [f"{agree}, which as many paths do by chance"], 1.0
-    if best.surprise < DOUBTFUL or is_minimal or (best.n_conditions > 0).mean() < 0.6:
+    if best.surprise < DOUBTFUL or is_minimal or is_few:
         return [
             f"{agree}, which may be chance, so the deviations were widened. {_advice(paths)}"
         ], 0.3
