@@ -19,6 +19,7 @@ sweep:
   trials: 900
   first_trial: 0
   methods: [cms, cms_7ghz, cms_10ghz, bartlett]
+  case_methods: []  # Further methods, for only those cases that list them.
   redo: []  # Methods to compute afresh.
   ignore_files: []  # Files that your code names, but whose changes do not count.
   over: {}

@@ -5,8 +5,8 @@ output: results/leaderboard
 sweep:
   power_dbm: [-55, -30]
   trials: 50
-  methods:
-    [cms, cms_refined, robust, nomp, bartlett, capon, music, esprit, sage, omp, anm, coherent, own]
+  methods: [cms, cms_refined, robust, nomp, bartlett, capon, music, esprit, sage, omp, anm, own]
+  case_methods: [coherent]
   # A threshold is the one with the lowest GOSPA on its track, in six trials a power of seed 1.
   cases:
     paper:
@@ -71,3 +71,5 @@ sweep:
       scene.phase_spread_deg: 2
       tolerance.angle_deg: 10  # So that the delays decide.
       methods.bartlett.threshold: 0.4
+      sweep.methods:
+        [cms, cms_refined, robust, nomp, bartlett, capon, music, esprit, sage, omp, anm, coherent, own]

@@ -96,6 +96,9 @@ def _checked_plan(job: Job, methods: Sequence[str] | None) -> Plan:
     cluster = parse_kind(CLUSTERS, config.cluster, "cluster")
     origin = Origin(job.folders, {name: pack(f, name) for name, f in job.objects.items()})
     names = _method_names(listed(sweep.methods) if methods is None else methods, config, origin)
+    everywhere = names
+    if methods is None and "sweep.methods" not in given:
+        names = _method_names([*names, *listed(sweep.case_methods)], config, origin)
     levels = ascending(round(value, 6) + 0.0 for value in listed(getattr(sweep, sweep.level)))
     axes = axes_of(job.config)
     check_size(len(names), len(levels), axes, sweep.trials)
@@ -108,7 +111,7 @@ def _checked_plan(job: Job, methods: Sequence[str] | None) -> Plan:
         settings = dict(zip(axes, values, strict=True))
         try:
             configs[values] = job.at(settings)
-            allowed = job.cases.get(settings.get("case", ""), {}).get("sweep.methods", names)
+            allowed = job.cases.get(settings.get("case", ""), {}).get("sweep.methods", everywhere)
             chosen = [n for n in names if n in _method_names(listed(allowed), config, origin)]
             setup = Setup.from_config(configs[values], sweep.level, chosen, origin, scenes)
             unnamed = set(chosen) - set(listed(allowed))

@@ -41,6 +41,7 @@ class Sweep:
     trials: int
     first_trial: int = 0
     methods: str | tuple[str, ...]
+    case_methods: str | tuple[str, ...] = ()
     redo: str | tuple[str, ...] = ()
     ignore_files: str | tuple[str, ...] = ()
     over: Tree | None = None

@@ -53,7 +53,7 @@ def test_every_experiment_plans_without_a_needless_warning(file):
         ("threshold=nan", "threshold must be"),
         (
             "experiment=paper",
-            "'experiment/paper': choose from leaderboard, many_targets, paper_rmse",
+            "'experiment/paper': choose from band_plan, leaderboard, many_targets, paper_rmse",
         ),
         ("--seed 1", "written as seed=VALUE"),
         ("admm.engine=fast", "admm.engine must be"),
@@ -150,7 +150,7 @@ def test_an_unquoted_time_limit_stays_a_time(experiment):
 
 
 def test_run_is_a_hydra_application():
-    assert "experiment: leaderboard, many_targets, paper_rmse" in output_of(
+    assert "experiment: band_plan, leaderboard, many_targets, paper_rmse" in output_of(
         *COMMAND, "run", "--help"
     )
     assert "trials: 7" in output_of(*COMMAND, "run", "sweep.trials=7", "--cfg", "job")

@@ -18,7 +18,10 @@ def test_one_key_puts_a_users_method_on_every_track(tmp_path, monkeypatch):
         "estimate = declare(gives=['elevation_deg'])(lambda c: nomp(c))\n"
     )
     plan = make_plan(compose(["experiment=leaderboard", "+methods.mine=entrant.estimate"]))
-    assert len(plan.setups) == 7 and len(plan.methods) == 12
+    assert len(plan.setups) == 8 and len(plan.methods) == 13
+    assert [case for case, setup in plan.setups.items() if "coherent" in setup.methods] == [
+        ("coherent",)
+    ]
     assert all("mine" in setup.methods for setup in plan.setups.values())
     assert not plan.warnings
 
