@@ -60,8 +60,7 @@ def test_a_users_metric_keeps_its_name_and_gets_a_cdf(run, out, tmp_path):
 def test_a_sweep_locates_only_on_request_and_grows_into_it(run, out):
     run(*NOMP, "sweep.trials=1")
     assert "user_error_m" not in load(out)
-    assert "user.clock_known" in run(*NOMP, "user.clock_known=true", status=2).err
-    run(*NOMP, "sweep.trials=1", "sweep.over.user.height_m=[0]")
+    run(*NOMP, "sweep.trials=1", "user.clock_known=true")
     assert np.isfinite(load(out).user_error_m).sum() == 1
 
 
