@@ -36,7 +36,7 @@ def row(folder, method):
 def test_the_pipeline_names_no_optional_parameter():
     keep_released_names = "store/released.py", "store/format_2.py", "config/released_names.py"
     # A picture of a profile, and a map of positions, are drawn for their own coordinates.
-    of_one_capture = re.compile(r"profiles|positions|estimate_output")
+    of_one_capture = re.compile(r"profiles|positions|estimate_output|estimate_places")
     stems = "|".join(parameter.stem for parameter in OPTIONAL)
     units = "|".join(parameter.unit for parameter in OPTIONAL)
     naming = re.compile(rf"({stems})(_[a-z0-9]+)?_({units})\b|\b({stems.upper()})\b")
