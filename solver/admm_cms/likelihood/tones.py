@@ -25,6 +25,8 @@ INTERPOLATION_ERROR = 1e-7
 MARGIN_CELLS = 2.0
 """A lossless basis holds this many cells beyond the grid, so a path at its edge can be fitted."""
 LOSSLESS_POWER = 1e-16
+GRAM_POWER = 1e-4
+"""Down to this share, the Gram matrix gives a basis precisely, and sooner than an SVD."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +113,16 @@ def tone_basis(
     return _tone_basis(moduli, band.subcarrier_spacing_hz, first_ns, last_ns, per_cell, kept_power)
 
 
+def _strong_span(columns: Array, kept_power: float) -> Array:
+    """Orthonormal columns for the directions with more than this share of the strongest's power."""
+    if kept_power < GRAM_POWER or len(columns) < 2 * columns.shape[1]:
+        vectors, sizes, _ = np.linalg.svd(columns, full_matrices=False)
+        return vectors[:, sizes**2 > kept_power * sizes[0] ** 2]
+    powers, mixes = np.linalg.eigh(columns.T @ columns)
+    kept = np.flatnonzero(powers > kept_power * powers[-1])[::-1]
+    return columns @ (mixes[:, kept] / np.sqrt(powers[kept]))
+
+
 @lru_cache(maxsize=4)
 def _tone_basis(
     pilot_bytes: bytes,
@@ -130,8 +142,7 @@ def _tone_basis(
     count = min(math.ceil(per_cell * cells) + 1, per_cell * moduli.size)
     paths = moduli * centred_factor(moduli.size, spacing_hz, centred(count) * cell_ns / per_cell)
     # These delays come in pairs of opposite sign, so a real matrix has the same span.
-    real_vectors, sizes, _ = np.linalg.svd((paths.real + paths.imag).T, full_matrices=False)
-    real_vectors = real_vectors[:, sizes**2 > kept_power * sizes[0] ** 2]
+    real_vectors = _strong_span((paths.real + paths.imag).T, kept_power)
     vectors = turn.conj()[:, None] * real_vectors
 
     n_nodes = _n_nodes(cells)

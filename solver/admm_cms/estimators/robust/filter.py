@@ -62,7 +62,7 @@ class Shapes:
         if self._has_operators:
             products = (signal.conj().T @ residual).view(float).reshape(-1, 2)
             return (self._operators.reshape(self.count, -1) @ products).view(complex).ravel()
-        return self.values @ np.vecdot(self._on_tones(signal), self._on_tones(residual), axis=0)
+        return self.values @ np.vecdot(self._on_tones(signal).T, self._on_tones(residual).T)
 
     def _on_tones(self, rows: Array) -> Array:
         return (rows.conj() @ self._basis.vectors.T).conj()
@@ -162,7 +162,7 @@ def choose_filter(
     now = size.ravel()
     pull = ascent + fisher @ now
     held = 0.0 if start is None else start.misfit() + start.price(precision)
-    held += now @ fisher @ now / 2 - pull @ now
+    held += float(now @ fisher @ now / 2 - pull @ now)
 
     variances = _variances(count)
     roots = np.sqrt(variances).reshape(len(variances), -1)

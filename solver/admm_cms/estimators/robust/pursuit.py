@@ -35,6 +35,8 @@ from admm_cms.estimators.robust.scan import NearFieldScan, Peak
 
 OBVIOUS = 1.5
 """A path with this many levels of contrast is neither dense multipath nor antenna errors."""
+TOWERING = 50.0
+"""Nor is one with this many levels of power, which only a window of many cells can show."""
 FEW_PATHS, MANY_PATHS = 3, 8
 """The more paths a fit has, the less a few antennas' errors can have made them."""
 GHOST = 20.0
@@ -149,7 +151,8 @@ class Pursuit:
             return peak.contrast > OBVIOUS * fit.level
         is_near = np.abs(fit.paths[DELAY] - peak.path[DELAY]) < fit.space.cell_ns
         if fit.n_paths < FEW_PATHS:
-            return peak.contrast > OBVIOUS * fit.level and not is_near.any()
+            is_clear = peak.contrast > OBVIOUS * fit.level or peak.power > TOWERING * fit.level
+            return is_clear and not is_near.any()
         near_snr = sum(band.path_snr[is_near].sum() for band in fit.bands)
         return peak.contrast > WORTH_TRYING * fit.level and near_snr < GHOST * peak.power
 
