@@ -47,7 +47,8 @@ def bartlett(
     profile = np.zeros(profile_shape(capture, used))
     for band in capture.bands:
         factors = list(dictionaries(band, used, capture=capture))
-        factors += [antenna_factor(band.tx_position_m, band.carrier_hz, d) for d in departures]
+        if band.tx_position_m is not None:
+            factors += [antenna_factor(band.tx_position_m, band.carrier_hz, d) for d in departures]
         profile += _magnitude(band, *factors).reshape(profile.shape)
     return find_peaks(profile, capture, grid=grid, threshold=threshold)
 

@@ -131,13 +131,13 @@ def _wraps(capture: Capture, ends: list[Cells]) -> tuple[bool, ...]:
 
 def _peak_cells(profile: Array, ends: list[Cells], wraps: tuple[bool, ...]) -> tuple[Array, Array]:
     """The peaks' flat indices in the profile, all of real cells, and their heights."""
-    surface, axis = profile, 0
+    surface, first = profile, 0
     for cells in ends:
         if isinstance(cells, SphereCells):  # All azimuths at a pole are one direction.
             surface = surface.copy()
-            sphere = np.moveaxis(surface, (axis, axis + 1), (0, 1))
+            sphere = np.moveaxis(surface, (first, first + 1), (0, 1))
             sphere[:, [0, -1]] = sphere[:, [0, -1]].max(axis=0)
-        axis += len(cells.shape)
+        first += len(cells.shape)
     for axis in np.flatnonzero(wraps):
         whole = np.moveaxis(surface, axis, 0)
         joined = whole[:-1].copy()
@@ -193,17 +193,8 @@ def _lies_on_a_ridge(index: Array, profile: Array, ends: list[Cells]) -> Array:
 
 def _local_maxima(surface: Array, wraps: tuple[bool, ...]) -> Array:
     """The flat indices of positive cells that no neighbour exceeds, one for each plateau."""
-    highest = surface
-    for axis, is_ring in enumerate(wraps):
-        before = np.moveaxis(highest, axis, 0)
-        highest = highest.copy()
-        after = np.moveaxis(highest, axis, 0)
-        np.maximum(after[1:], before[:-1], out=after[1:])
-        np.maximum(after[:-1], before[1:], out=after[:-1])
-        if is_ring:
-            after[[0, -1]] = np.maximum(after[[0, -1]], before[[-1, 0]])
-    is_top = ((surface >= highest) & (surface > 0)).ravel()
-    tops, height = np.flatnonzero(is_top), surface.ravel()
+    is_top, height = _is_top(surface, wraps).ravel(), surface.ravel()
+    tops = np.flatnonzero(is_top)
 
     is_shoulder = np.zeros(tops.size, bool)  # Level with a cell that has a higher neighbour
     ties = []
@@ -215,6 +206,26 @@ def _local_maxima(surface: Array, wraps: tuple[bool, ...]) -> Array:
     plateau = _groups(tops.size, *np.concatenate(ties, axis=1))
     first = np.unique(plateau, return_index=True)[1]
     return tops[np.sort(first[~np.isin(plateau[first], plateau[is_shoulder])])]
+
+
+def _is_top(surface: Array, wraps: tuple[bool, ...]) -> Array:
+    """Whether each cell is positive, and no neighbour exceeds it."""
+    is_top = surface > 0
+    if np.count_nonzero(is_top) * 3**surface.ndim < surface.size:  # Sparse, as ADMM-CMS's are
+        tops, height = np.flatnonzero(is_top), surface.ravel()
+        for other in _neighbours(tops, surface.shape, wraps):
+            is_top.flat[tops[height[other] > height[tops]]] = False
+        return is_top
+    highest = surface
+    for axis, is_ring in enumerate(wraps):
+        before = np.moveaxis(highest, axis, 0)
+        highest = highest.copy()
+        after = np.moveaxis(highest, axis, 0)
+        np.maximum(after[1:], before[:-1], out=after[1:])
+        np.maximum(after[:-1], before[1:], out=after[:-1])
+        if is_ring:
+            after[[0, -1]] = np.maximum(after[[0, -1]], before[[-1, 0]])
+    return is_top & (surface >= highest)
 
 
 def _groups(count: int, first: Array, second: Array) -> Array:

@@ -288,6 +288,10 @@ def drawable(capture: Capture, grid: Grid) -> Grid:
         grid = replace(grid, delay_step_ns=delay_step_ns, **steps)
         if _has_usable_cells(capture, grid):
             break
+        if capture.tx_view is not None and step_deg >= 10:  # Even half beams are too many.
+            grid = replace(grid, departure_step_deg=step_deg, departure_elevation_step_deg=step_deg)
+            if _has_usable_cells(capture, grid):
+                break
     return fitted(capture, grid)
 
 

@@ -12,7 +12,8 @@ from admm_cms.model.parameters import DELAY
 
 def profile_axes(capture: Capture, grid: Grid) -> dict[str, Array]:
     """The axes of what `over_parameters` returns, by parameter name and in their order."""
-    ends, axes = ends_of(capture, grid), {}
+    ends = ends_of(capture, grid)
+    axes: dict[str, Array] = {}
     for cells in ends:
         axes |= _axes(cells, len(ends))
     return axes | {DELAY.name: grid.delay_ns}

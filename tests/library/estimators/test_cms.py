@@ -38,11 +38,11 @@ def test_operator_is_the_dense_kronecker_product():
     assert a.squared_norm == pytest.approx(np.linalg.norm(dense, 2) ** 2)
 
 
-def assert_engines_agree(capture, grid, settings, tolerance):
+def assert_engines_agree(capture, grid, settings, tolerance=1e-4):
     fast, plain = (solve(capture, grid, replace(settings, engine=e)) for e in ("tuned", "numpy"))
     assert plain.magnitude.max() > 0
     assert np.abs(fast.magnitude - plain.magnitude).max() <= tolerance * plain.magnitude.max()
-    assert fast.iterations == pytest.approx(plain.iterations, rel=0.01)
+    assert fast.iterations == pytest.approx(plain.iterations, rel=1e-3, abs=1)
     assert fast.converged == plain.converged
 
 
@@ -59,7 +59,7 @@ def test_tuned_follows_numpy_on_random_shapes(seed):
         delay_step_ns=rng.uniform(2, 7),
         angle_step_deg=rng.uniform(3, 11),
     )
-    assert_engines_agree(capture, grid, AdmmSettings(max_iterations=1500), 2e-3)
+    assert_engines_agree(capture, grid, AdmmSettings(max_iterations=1500))
 
 
 @pytest.mark.parametrize("pilots", ["even", "uneven"])
@@ -72,7 +72,7 @@ def test_tight_tolerances_switch_to_float64(pilots):
 @pytest.mark.parametrize("shapes", [[(2, 2)], [(1, 9), (7, 1), (4, 5)]])
 def test_smallest_bands(shapes):
     capture = capture_of(np.random.default_rng(2), shapes, PATHS, 0.1)
-    assert_engines_agree(capture, SMALL, AdmmSettings(max_iterations=500), 2e-3)
+    assert_engines_agree(capture, SMALL, AdmmSettings(max_iterations=500))
 
 
 def test_precision_follows_the_tolerances():
@@ -83,7 +83,7 @@ def test_precision_follows_the_tolerances():
 @pytest.mark.parametrize("qam_order", [4, 16])
 def test_tuned_follows_numpy_at_the_papers_size(qam_order):
     capture, _ = simulate(System(qam_order=qam_order), power_dbm=-57)
-    assert_engines_agree(capture, Grid(), AdmmSettings(max_iterations=400), 2e-3)
+    assert_engines_agree(capture, Grid(), AdmmSettings(max_iterations=400))
 
 
 @pytest.mark.parametrize("noise", [0, 0.3])
@@ -101,7 +101,7 @@ def test_tuned_follows_numpy_at_the_papers_size(qam_order):
 def test_tuned_follows_numpy_with_other_settings(options, noise):
     on_grid = [(-20, 12, 1), (30, 42, 0.01)]
     capture = capture_of(np.random.default_rng(5), [(9, 14), (9, 21)], on_grid, noise)
-    assert_engines_agree(capture, SMALL, AdmmSettings(max_iterations=1200, **options), 1e-4)
+    assert_engines_agree(capture, SMALL, AdmmSettings(max_iterations=1200, **options))
 
 
 @pytest.mark.parametrize(
@@ -117,7 +117,35 @@ def test_tuned_follows_numpy_with_other_settings(options, noise):
 @pytest.mark.parametrize("pilots", ["even", "gaps"])
 def test_tuned_follows_numpy_at_uneven_sizes(shapes, grid, pilots):
     capture = capture_of(np.random.default_rng(6), shapes, PATHS, 1, pilots)
-    assert_engines_agree(capture, grid, AdmmSettings(max_iterations=120), 1e-4)
+    assert_engines_agree(capture, grid, AdmmSettings(max_iterations=120))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_products_are_skipped_and_what_is_owed_stays_within_its_share(monkeypatch, seed):
+    rng = np.random.default_rng(seed)
+    shapes = [(rng.integers(10, 20), rng.integers(20, 40))] * (1 + seed % 2)
+    capture = capture_of(
+        rng, shapes, PATHS, rng.uniform(1, 3), ["even", "uneven", "gaps"][seed % 3]
+    )
+    grid = Grid(max_delay_ns=150, delay_step_ns=1.5, angle_step_deg=2)
+    settings = AdmmSettings(max_iterations=400, rho=rng.uniform(0.1, 1), r_rho=rng.uniform(5, 15))
+    compiled_iterate, shares = tuned.compiled_iterate, []
+
+    def observed(dtype, arguments):
+        def iterate(tables, survey, cells, *rest):
+            step2 = survey.scalars["ee"] / tables.shapes["atom_norm2"]
+            status = compiled_iterate(dtype, arguments)(tables, survey, cells, *rest[:-1], 1)
+            if survey.stretch["is_open"][0] and step2.all():
+                owed2 = np.sum(cells.owed[..., : survey.stretch["n_places"][0]] ** 2, axis=(1, 2))
+                shares.append(np.sqrt(np.mean(owed2 / step2)))
+            return status
+
+        return iterate
+
+    monkeypatch.setattr(tuned, "compiled_iterate", observed)
+    assert_engines_agree(capture, grid, settings)
+    assert np.any(shares)
+    assert max(shares) <= 1.001 * tuned.OWED_SHARE[np.float32]
 
 
 def test_a_stretch_whose_proof_fails_is_taken_again(monkeypatch):

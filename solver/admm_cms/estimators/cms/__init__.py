@@ -1,5 +1,6 @@
 """ADMM-CMS: the paper's Algorithm 1, on two engines that follow the same iterates."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,10 +10,11 @@ from admm_cms.estimators.cms import reference
 from admm_cms.estimators.cms.problem import AdmmSettings, Solution, normalised_terms
 from admm_cms.estimators.peaks import check_threshold, find_peaks
 from admm_cms.estimators.single_tone import takes_single_tone
+from admm_cms.model import limits
 from admm_cms.model.capture import Capture
 from admm_cms.model.declaration import accepted, declare
 from admm_cms.model.estimate import Estimate
-from admm_cms.model.grid import Grid
+from admm_cms.model.grid import Grid, profile_shape
 
 
 def solve(capture: Capture, grid: Grid, settings: AdmmSettings) -> Solution:
@@ -32,6 +34,16 @@ def solve(capture: Capture, grid: Grid, settings: AdmmSettings) -> Solution:
         own = [term.band_index == index for term in terms]
         magnitudes.append(np.linalg.norm(solution.magnitude[own], axis=0))
     return solution._replace(magnitude=np.array(magnitudes))
+
+
+def _check_size(capture: Capture, grid: Grid) -> None:
+    """The tuned engine multiplies the factors of both arrays out."""
+    n_pairs = max(band.n_antennas * band.n_tx_antennas for band in capture.bands)
+    limits.within(
+        "dictionary entries for cms (antennas x transmit antennas x directions; nomp needs none)",
+        n_pairs * math.prod(profile_shape(capture, grid)[:-1]),
+        limits.DICTIONARY_ENTRIES,
+    )
 
 
 @takes_single_tone
@@ -74,6 +86,7 @@ def cms(
     """
     check_threshold(threshold)
     capture = accepted(cms, capture, grid, bands_ghz)
+    _check_size(capture, grid)
     solution = solve(capture, grid, admm)
     peaks = find_peaks(solution.magnitude.mean(axis=0), capture, grid=grid, threshold=threshold)
     return replace(peaks, iterations=solution.iterations, converged=solution.converged)

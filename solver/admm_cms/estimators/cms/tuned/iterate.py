@@ -1,6 +1,6 @@
 """Stage 4, iterate: Algorithm 1 on the watched cells.
 
-Let E = A times the step of x, and W = S + E. An iteration then makes
+Let E = A times the step that `shortcut` gives, and W = S + E. An iteration then makes
 
     D' = (z + u) D + W,    S' = (z - z' (z + u)) D + (1 - z') W,
 
@@ -11,11 +11,11 @@ norm that the algorithm asks for follows from the inner products of D, S and E.
 import math
 from typing import Any, NamedTuple
 
-from admm_cms.estimators.cms.tuned import factored, separable
+from admm_cms.estimators.cms.tuned import shortcut
 from admm_cms.estimators.cms.tuned.proof import follow_pull, must_end
+from admm_cms.estimators.cms.tuned.screen import list_cells
 from admm_cms.estimators.cms.tuned.simd import (
     at_least,
-    count_above,
     kernel,
     lanes,
     load,
@@ -28,11 +28,13 @@ from admm_cms.estimators.cms.tuned.simd import (
 )
 from admm_cms.estimators.cms.tuned.stretch import close_stretch, open_stretch
 from admm_cms.estimators.cms.tuned.tables import Tables
-from admm_cms.estimators.cms.tuned.watch import list_cells, list_moves, pack_weights
-from admm_cms.estimators.cms.tuned.workspace import IMAGE, Cells, Lists, Scratch, Survey
+from admm_cms.estimators.cms.tuned.workspace import IMAGE, Cells, Layout, Scratch, Survey
 from admm_cms.model.arrays import Array
 
 RUNNING, CONVERGED, GAVE_UP, OUT_OF_ROOM = range(4)
+NEAR_TOLERANCE, NEAR_LIMIT, NEAR_TIE = 0.25, 30, 12
+"""Less and less may stay owed once the residuals are within this share of their tolerances, the
+iterations this many from their limit, or the rule for rho this many recent moves from a tie."""
 
 
 class Rules(NamedTuple):
@@ -43,13 +45,16 @@ class Rules(NamedTuple):
     r_rho: float
     eps_rel: float
     max_iterations: float
+    step_share: float
+    """What may stay owed: see `shortcut`. With zero, every product is whole."""
+    peak_share: float
 
 
 def iterate(
     tables: Tables,
     survey: Survey,
-    lists: Lists,
     cells: Cells,
+    layout: Layout,
     scratch: Scratch,
     rules: Rules,
     budget: int,
@@ -61,19 +66,23 @@ def iterate(
     stretch, n_terms = survey.stretch[0], len(tables.shapes)
     for _ in range(budget):
         if not stretch.is_open:
-            if not list_cells(survey, lists, cells, scratch):
+            if not list_cells(survey, cells):
                 return OUT_OF_ROOM
-            open_stretch(tables, survey, lists, cells, scratch)
+            open_stretch(tables, survey, cells, layout, scratch)
 
-        n_active = _shrink(tables.shapes, survey.scalars, cells, stretch.n_places, scratch.target)
-        if n_active != stretch.n_moves:
-            list_moves(stretch, lists, cells)
-        for k in range(n_terms):
-            pack_weights(cells.step[k], cells.move_place[:n_active], cells.weights[k])
-        if stretch.is_separable:
-            separable.apply_gram(tables, stretch, lists, cells, scratch)
-        else:
-            factored.apply_gram(tables, stretch, lists, cells, scratch)
+        _shrink(tables.shapes, survey.scalars, cells, stretch.n_places, scratch.target)
+        # A stretch ends with nothing owed, which may take one more iteration than it was due.
+        may_owe = not stretch.is_ending and stretch.iterations + 1 < stretch.reach
+        leeway = stretch.leeway if may_owe else 0.0
+        owes = shortcut.take_step(
+            tables,
+            survey,
+            cells,
+            layout,
+            scratch,
+            leeway * rules.step_share,
+            leeway * rules.peak_share,
+        )
         step2 = chord2 = 0.0
         for k in range(n_terms):
             scalars, scale = survey.scalars[k], tables.shapes[k].atom_norm2
@@ -82,24 +91,27 @@ def iterate(
         follow_pull(stretch, step2, chord2)
 
         status = RUNNING
-        if _has_converged(survey.scalars, rules, cells, stretch.n_places):
+        to_go = _over_tolerance(survey.scalars, rules, cells, stretch.n_places)
+        stretch.leeway = _leeway(survey.scalars, rules, to_go, stretch.start + stretch.iterations)
+        if to_go <= 1:
             status = CONVERGED
         elif stretch.start + stretch.iterations >= rules.max_iterations:
             status = GAVE_UP
-        if status != RUNNING or must_end(survey):
-            is_proven = close_stretch(tables, survey, lists, cells, scratch)
+        stretch.is_ending = stretch.is_ending or must_end(survey, 1 + owes)
+        if status != RUNNING or (stretch.is_ending and not owes):
+            is_proven = close_stretch(tables, survey, cells, scratch)
             if is_proven and status != RUNNING:
                 return status
     return RUNNING
 
 
 @kernel
-def _shrink(shapes: Array, scalars: Array, cells: Cells, n_places: int, targets: Array) -> int:
-    """The proximal gradient step of x. Return the number of active cells."""
+def _shrink(shapes: Array, scalars: Array, cells: Cells, n_places: int, targets: Array) -> None:
+    """The proximal gradient step of x, which adds to what is owed."""
     steepest = 0.0
     for k in range(len(shapes)):
         steepest = max(steepest, scalars[k].rho * shapes[k].squared_norm)
-    gamma, step, n_active = 1 / steepest, cells.step, 0
+    gamma, step = 1 / steepest, cells.step
     for place in range(0, n_places, lanes(step)):
         squared = zero_float64(step)
         for k in range(len(shapes)):
@@ -111,21 +123,19 @@ def _shrink(shapes: Array, scalars: Array, cells: Cells, n_places: int, targets:
                 store(targets, (k, part, 0), target)
                 squared += target * target
         keep = 1.0 - gamma / at_least(root(squared), gamma)
-        activity = load(cells.activity, (place,)) + keep
-        store(cells.activity, (place,), activity)
-        n_active += count_above(activity, 0.0)
         for k in range(len(shapes)):
             for part in range(2):
-                x = keep * load_like(targets, (k, part, 0), step)
-                store(step, (k, part, place), x - load_like(cells.x, (k, part, place), step))
-                store(cells.x, (k, part, place), x)
-    return n_active
+                x, index = keep * load_like(targets, (k, part, 0), step), (k, part, place)
+                moved = x - load_like(cells.x, index, step)
+                store(cells.owed, index, load(cells.owed, index) + moved)
+                store(cells.x, index, x)
 
 
 @kernel
 def _update_term(scalars: Any, rules: Rules, cells: Cells, n_places: int, k: int) -> float:
     """Update Z, U, rho and epsilon. Return the squared norm of the pull's step."""
     de, se, ee, pe = _step_products(cells, n_places, k)
+    scalars.ee = ee
     dd, ds, ss = scalars.dd, scalars.ds, scalars.ss
     dw, sw, ww = ds + de, ss + se, ss + 2 * se + ee
     z, u, rho = scalars.z_scale, scalars.u_scale, scalars.rho
@@ -143,6 +153,9 @@ def _update_term(scalars: Any, rules: Rules, cells: Cells, n_places: int, k: int
     elif scalars.dual > rules.r_rho * primal:
         factor = 1 / rules.mu_rho
     scalars.rho *= factor
+    imbalance = max(primal, scalars.dual) / max(min(primal, scalars.dual), 1e-300)
+    scalars.unrest = max(0.9 * scalars.unrest, min(abs(imbalance - scalars.imbalance), rules.r_rho))
+    scalars.imbalance = imbalance
     scalars.z_scale, scalars.u_scale = new_z, (1 - new_z) / factor
     scalars.epsilon += rules.mu_epsilon * (scalars.misfit - scalars.epsilon)
 
@@ -215,15 +228,19 @@ def _advance(
 
 
 @kernel
-def _has_converged(all_scalars: Array, rules: Rules, cells: Cells, n_places: int) -> bool:
-    """The stopping rule. Its primal half costs a pass over the cells, so it comes second."""
+def _over_tolerance(all_scalars: Array, rules: Rules, cells: Cells, n_places: int) -> float:
+    """The stopping rule, as the larger ratio of a residual to its tolerance.
+
+    Its primal half costs a pass over the cells, so it counts only where the dual one is near.
+    """
     residual = tolerance = 0.0
     for scalars in all_scalars:
         u_norm = scalars.u_scale * math.sqrt(scalars.dd)
         residual += scalars.dual**2
         tolerance += (scalars.floor + rules.eps_rel * scalars.rho * u_norm) ** 2
-    if residual > tolerance:
-        return False
+    dual = math.sqrt(residual / tolerance) if residual else 0.0
+    if dual > 1 + NEAR_TOLERANCE:
+        return dual
     residual = tolerance = 0.0
     for k, scalars in enumerate(all_scalars):
         d_ax, s_ax = _fit_products(cells, n_places, k)
@@ -232,7 +249,19 @@ def _has_converged(all_scalars: Array, rules: Rules, cells: Cells, n_places: int
         z_norm2 = ax_norm2 - 2 * s_ax + scalars.ss
         residual += scalars.ss
         tolerance += (scalars.floor + rules.eps_rel * math.sqrt(max(ax_norm2, z_norm2, 0.0))) ** 2
-    return residual <= tolerance
+    return max(dual, math.sqrt(residual / tolerance) if residual else 0.0)
+
+
+@kernel
+def _leeway(all_scalars: Array, rules: Rules, to_go: float, iterations: int) -> float:
+    """From 0 to 1. What stays owed must not tip a decision, since that would change the path."""
+    leeway = min(
+        1.0, (to_go - 1) / NEAR_TOLERANCE, (rules.max_iterations - iterations - 1) / NEAR_LIMIT
+    )
+    for scalars in all_scalars:
+        if rules.mu_rho > 1 and scalars.unrest > 0:
+            leeway = min(leeway, abs(scalars.imbalance - rules.r_rho) / (NEAR_TIE * scalars.unrest))
+    return max(leeway, 0.0)
 
 
 @kernel

@@ -16,17 +16,17 @@ fails, the stretch is taken again. The constants below thus affect the time, and
 import math
 from typing import Any
 
-from admm_cms.estimators.cms.tuned.screen import count_within, power_index
+from admm_cms.estimators.cms.tuned.factored import product_cycles
+from admm_cms.estimators.cms.tuned.screen import count_within
 from admm_cms.estimators.cms.tuned.simd import at, kernel, lanes
 from admm_cms.estimators.cms.tuned.tables import Tables
 from admm_cms.estimators.cms.tuned.workspace import Cells, Survey
-from admm_cms.model.arrays import Array
 
 LEAST_MARGIN, GREATEST_MARGIN = 2e-4, 0.9
 BULGE_SHARE, BULGE_RESERVE = 0.8, 1e-3
 """The bulge may take this share of the margin, less the reserve. The rest is left for gradients
 that rise, and for a sudden turn, as when a cell falls to zero."""
-CYCLES_PER_ITERATION, CYCLES_PER_STRETCH = 100, 200
+CYCLES_PER_ITERATION, CYCLES_PER_STRETCH = 35, 250
 """What one term of one watched cell costs."""
 MOST_SCANS_AT_RISK = 15
 """A stretch takes no more work on trust than this many scans cost."""
@@ -45,15 +45,15 @@ def follow_pull(stretch: Any, step2: float, chord2: float) -> None:
 
 
 @kernel
-def must_end(survey: Survey) -> bool:
-    """Whether another iteration in this stretch would be unlikely to be proven, or imprecise."""
+def must_end(survey: Survey, more: int) -> bool:
+    """Whether this many more iterations would be unlikely to be proven, or imprecise."""
     stretch = survey.stretch[0]
     for k in range(len(survey.scalars)):
         if GREATEST_FALL * survey.scalars[k].misfit < survey.first_scalars[k].misfit:
             return True
     if stretch.travelled <= stretch.margin:
         return False
-    next_bulge = stretch.bulge * (1 + 1 / stretch.iterations) ** 2
+    next_bulge = stretch.bulge * (1 + more / stretch.iterations) ** 2
     return stretch.iterations >= stretch.reach or next_bulge > _allowed_bulge(stretch.margin)
 
 
@@ -76,18 +76,18 @@ def is_proven_afterwards(survey: Survey, cells: Cells) -> bool:
         return False
     n_watched, level = 0, power.dtype.type((1 - stretch.bulge) ** 2)
     for cell in range(stretch.n_cells):
-        row = cells.row_at[cells.place[cell]]
-        n_watched += at(power, power_index(row, cells.delay[cell], survey.x.shape[1])) > level
-    return n_watched == count_within(power, stretch.bulge)
+        n_watched += at(power, (0, 0, at(cells.in_survey, (cell,)))) > level
+    return n_watched == count_within(survey, stretch.bulge)
 
 
 @kernel
-def plan_next(tables: Tables, stretch: Any, power: Array, was_proven: bool) -> None:
+def plan_next(tables: Tables, survey: Survey, was_proven: bool) -> None:
     """Set the next reach, and the margin that is cheapest: more watched cells, or more scans."""
-    scan_cycles, n_terms = _scan_cycles(tables), len(tables.shapes)
+    stretch, n_terms = survey.stretch[0], len(tables.shapes)
+    scan_cycles = _scan_cycles(tables, stretch)
     if was_proven:
         at_risk = MOST_SCANS_AT_RISK * scan_cycles
-        affordable = int(at_risk / (CYCLES_PER_ITERATION * n_terms * (stretch.n_moves + 1)))
+        affordable = int(at_risk / (CYCLES_PER_ITERATION * n_terms * (stretch.n_active + 1)))
         doubled = 2 * max(stretch.reach, stretch.iterations) + 1
         # The path straightens as the iteration goes on.
         stretch.reach = min(doubled, affordable, stretch.start // 3)
@@ -100,7 +100,7 @@ def plan_next(tables: Tables, stretch: Any, power: Array, was_proven: bool) -> N
 
     least, margin = math.inf, LEAST_MARGIN
     while True:
-        n_values = n_terms * count_within(power, margin)
+        n_values = n_terms * count_within(survey, margin)
         iteration_cycles = CYCLES_PER_ITERATION * n_values
         if iteration_cycles > least:
             return
@@ -116,12 +116,9 @@ def plan_next(tables: Tables, stretch: Any, power: Array, was_proven: bool) -> N
 
 
 @kernel
-def _scan_cycles(tables: Tables) -> float:
+def _scan_cycles(tables: Tables, stretch: Any) -> float:
     """Roughly what it costs to end a stretch and begin the next, apart from the cells."""
-    n_pairs, n_delays = tables.real_pairs.sum(), tables.atoms.shape[2]
-    cycles = 5000.0
-    for shape in tables.shapes:
-        over_delay = n_delays * (shape.rank * (1 + shape.is_complex) + 48)
-        over_angle = 9 * shape.sheet_height * shape.rank
-        cycles += 1.7 * n_pairs * (over_delay + over_angle) / lanes(tables.atoms)
-    return cycles
+    n_pairs = len(tables.delay_at) // 2
+    over_angle = n_pairs * tables.is_real.size * (tables.n_even + 8) / lanes(tables.atoms)
+    over_delay = product_cycles(tables, n_pairs + 3 * stretch.n_pairs, stretch.n_pairs)
+    return 5000 + 1.2 * len(tables.shapes) * over_angle + over_delay

@@ -5,14 +5,12 @@ phase that this takes from each column goes into x, whose magnitudes alone matte
 and mirrored delays, then have conjugate steering vectors, cos -+ i sin. Each side is cut to a real
 basis of those cosines and sines.
 
-Each of the array's factors is such a side. Turning its sines' coordinates by a quarter makes it
-real, and so their Kronecker product too. The kernels take the last factor on its own. The product
-of all others is one real matrix, whose grid points are called sheets and its coordinates layers.
-A line has one sheet and one layer.
+Each of the arrays' factors is such a side. Turning its sines' coordinates by a quarter makes it
+real, and so their Kronecker product too.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -49,15 +47,15 @@ class Side:
 
 @dataclass(frozen=True, eq=False)
 class AngleSide:
-    """All of an array's factors."""
+    """All factors of the arrays."""
 
-    last: Side
-    to_sheets: Array
-    """Sheets x layers: the product of the other factors."""
+    atoms: list[Array]
+    """For each factor, grid points x coordinates, and real."""
+    signs: list[Array]
+    """For each factor, what mirroring the grid point multiplies each coordinate by."""
     to_coordinates: list[Array]
     """For each factor, coordinates x elements: its basis, with the quarter turn."""
-    absent: list[list[Array]]
-    """For each absent antenna, its column of each of those."""
+    array: ArrayFactors
     norm: float
     """The largest singular value of the product, with every antenna present."""
 
@@ -67,10 +65,8 @@ class ReducedTerm(NamedTuple):
 
     angle: AngleSide
     delay: Side
-    even: Array
-    """(The coordinates that the last factor's cosines reach x layers) x delay coordinates."""
-    odd: Array
-    """The same for its sines."""
+    y: Array
+    """The angle side's coordinates, flat, x the delay side's."""
     remainder: float
     n_samples: int
 
@@ -90,9 +86,8 @@ def reduce_term(term: Term, grid: Grid, cutoff: float) -> ReducedTerm:
     if left_out < 1e-6 * total:  # The difference has lost too many digits.
         kept = kronecker_product([change.conj().T for change in changes], inside)
         left_out = energy(term.y - kept)
-    rows = np.moveaxis(inside, -2, 0).reshape(-1, inside.shape[-1])
-    even, odd = np.split(rows, [angle.last.n_cos * angle.to_sheets.shape[1]])
-    return ReducedTerm(angle, delay, even, odd, float(np.sqrt(left_out)), term.y.size)
+    y = inside.reshape(-1, inside.shape[-1])
+    return ReducedTerm(angle, delay, y, float(np.sqrt(left_out)), term.y.size)
 
 
 class _Tones(NamedTuple):
@@ -119,13 +114,9 @@ def _angle_side(array: ArrayFactors, cutoff: float) -> AngleSide:
         else:
             sides.append(_whole_side(steering))
     changes = [np.vstack([s.basis.T[: s.n_cos], -1j * s.basis.T[s.n_cos :]]) for s in sides]
-    others = [np.vstack([(s.cos - s.sin)[:0:-1], s.cos + s.sin]) for s in sides[:-1]]
-    absent = [
-        [change[:, element] for change, element in zip(changes, antenna, strict=True)]
-        for antenna in np.argwhere(~array.is_present)
-    ]
-    norm = float(np.prod([side.norm for side in sides]))
-    return AngleSide(sides[-1], reduce(np.kron, others, np.ones((1, 1))), changes, absent, norm)
+    atoms = [np.vstack([(s.cos - s.sin)[:0:-1], s.cos + s.sin]) for s in sides]
+    signs = [np.where(np.arange(s.cos.shape[1]) < s.n_cos, 1, -1) for s in sides]
+    return AngleSide(atoms, signs, changes, array, float(np.prod([side.norm for side in sides])))
 
 
 def _whole_side(steering: Array) -> Side:
@@ -167,9 +158,9 @@ def _side(
         parts = [cos * weights, sin * weights]
     else:
         parts = [np.hstack([cos * weights, sin * weights])]
-    factors = [np.linalg.svd(part, full_matrices=False) for part in parts]
-    norm = max(float(factor.S[0]) for factor in factors)
-    bases = [factor.U[:, cutoff * norm < factor.S] for factor in factors]
+    factors = [_singular(part, cutoff) for part in parts]
+    norm = max(float(sizes.max()) for _, sizes in factors)
+    bases = [vectors[:, cutoff * norm < sizes] for vectors, sizes in factors]
     basis = np.hstack(bases)
     n_cos = bases[0].shape[1]
     first_sin = n_cos if symmetric else 0
@@ -177,3 +168,12 @@ def _side(
     cos[:, n_cos:] = 0
     sin[:, :first_sin] = 0
     return Side(basis if span is None else span @ basis, cos, sin, n_cos, first_sin, norm)
+
+
+def _singular(part: Array, cutoff: float) -> tuple[Array, Array]:
+    """The left singular vectors and their values, as exact as the cutoff needs."""
+    if cutoff > 1e-6 and len(part) <= part.shape[1]:  # Three times as fast, with half the digits
+        squares, vectors = np.linalg.eigh(part @ part.T)
+        return vectors, np.sqrt(np.maximum(squares, 0))
+    vectors, sizes, _ = np.linalg.svd(part, full_matrices=False)
+    return vectors, sizes

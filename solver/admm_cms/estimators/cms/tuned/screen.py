@@ -1,99 +1,144 @@
-"""Stage 2, screen: compute every cell's gradient, and pick out the cells that come close to 1.
+"""Stage 2, screen: compute every cell's gradient, and list the cells that come close to 1.
 
 A zero cell stays zero while the norm of its gradient over the terms is at most 1.
 """
 
-from admm_cms.estimators.cms.tuned.factored import multiply, steer_back, to_slabs
-from admm_cms.estimators.cms.tuned.simd import at, count_above, kernel, lanes, load, store
-from admm_cms.estimators.cms.tuned.tables import EMPTY_ROW, Tables
-from admm_cms.estimators.cms.tuned.workspace import TILE, D, S, Scratch, Survey
+from admm_cms.estimators.cms.tuned.factored import to_beams
+from admm_cms.estimators.cms.tuned.simd import (
+    BLOCK,
+    at,
+    at_least,
+    count_above,
+    is_above,
+    kernel,
+    lanes,
+    load,
+    load_two,
+    store,
+    zero,
+    zero_two,
+)
+from admm_cms.estimators.cms.tuned.tables import Tables
+from admm_cms.estimators.cms.tuned.workspace import Cells, D, S, Scratch, Survey
 from admm_cms.model.arrays import Array
 
-
-@kernel
-def scan(tables: Tables, survey: Survey, matrices: Array, scratch: Scratch, k: int) -> None:
-    """Renew term k's beams from D and S, and add its squared gradients to the survey's `power`."""
-    shape, n_sheets = tables.shapes[k], len(tables.real_pairs)
-    for which in range(2):
-        matrix = matrices[k, which]
-        for half in range(2):
-            for m in range(shape.height):
-                for c in range(0, 2 * shape.rank, lanes(matrix)):
-                    store(scratch.matrix, (half, m, c), load(matrix, (half, m, c)))
-        to_slabs(tables, tables.counting[:n_sheets], scratch, k)
-        for sheet in range(n_sheets):
-            pairs = tables.counting[: tables.real_pairs[sheet]]
-            steer_back(tables, scratch.slabs, sheet, pairs, survey.beams[k, which, sheet], k)
-    for sheet in range(n_sheets):
-        _scan_sheet(tables, survey, scratch, sheet, k)
+WATCH = 2.0
+"""A `power` that puts a cell within any margin."""
 
 
 @kernel
-def _scan_sheet(tables: Tables, survey: Survey, scratch: Scratch, sheet: int, k: int) -> None:
-    """Rows that are no directions keep a power of zero, so they are never watched."""
-    shape, scalars, pull = tables.shapes[k], survey.scalars[k], scratch.pull
-    n_pairs, rank, step = tables.real_pairs[sheet], shape.rank, lanes(pull)
-    beams, to_delays = survey.beams[k], tables.to_delays[shape.delay_side]
-    rho, u_scale, width = scalars.rho, scalars.u_scale, to_delays.shape[2]
-    cosines = tables.counting[: shape.n_cos]
-    sines = tables.counting[shape.first_sin : shape.last_sin]
-    power = survey.power[2 * tables.to_beams.shape[2] * sheet :]
-    for top in range(0, 2 * n_pairs, TILE):
-        n_rows = min(TILE, 2 * n_pairs - top)
-        for i in range(2 * n_rows):
-            row, start = top + (i >> 1), (i & 1) * rank
-            for c in range(0, rank, step):
-                d = load(beams, (D, sheet, row & 1, row >> 1, start + c))
-                s = load(beams, (S, sheet, row & 1, row >> 1, start + c))
-                store(pull, (i, c), rho * (s + u_scale * d))
-        parts = tables.counting[: 2 * n_rows]
-        multiply(pull, parts, to_delays[0], cosines, scratch.halves[0], width)
-        multiply(pull, parts, to_delays[1], sines, scratch.halves[1], width)
-        _add_power(scratch.halves, power[top : top + n_rows])
-
-    power[EMPTY_ROW] = 0
-    if tables.atoms.shape[2] % 2:
-        power[: 2 * n_pairs, 1, 0] = 0  # The middle delay counts in the upper half alone.
-
-
-@kernel
-def _add_power(halves: Array, power: Array) -> None:
-    """The gradient at mirrored delays is the cosines' part -+ i times the sines'."""
-    for i in range(len(power)):
-        for c in range(0, power.shape[2], lanes(power)):
-            cos_real, cos_imag = load(halves, (0, 2 * i, c)), load(halves, (0, 2 * i + 1, c))
-            sin_real, sin_imag = load(halves, (1, 2 * i, c)), load(halves, (1, 2 * i + 1, c))
-            real, imag = cos_real + sin_imag, cos_imag - sin_real
-            store(power, (i, 0, c), load(power, (i, 0, c)) + real * real + imag * imag)
-            real, imag = cos_real - sin_imag, cos_imag + sin_real
-            store(power, (i, 1, c), load(power, (i, 1, c)) + real * real + imag * imag)
-
-
-@kernel
-def count_within(power: Array, margin: float) -> int:
-    """How many cells have a gradient within the margin of 1."""
-    count, level = 0, (1 - margin) ** 2
+def scan(tables: Tables, survey: Survey, matrices: Array, scratch: Scratch, level: float) -> None:
+    """Renew the survey's `power` from D and S. Cells that were above the level are watched."""
+    power, (n_slots, n_sheets, n_rows) = survey.power, survey.power.shape
     for c in range(0, power.size, lanes(power)):
-        count += count_above(load(power, (0, 0, c)), level)
+        store(power, (0, 0, c), WATCH * is_above(load(power, (0, 0, c)), level))
+
+    for k, shape in enumerate(tables.shapes):
+        rho, u_scale = survey.scalars[k].rho, survey.scalars[k].u_scale
+        for c in range(0, shape.rank * matrices.shape[3], lanes(matrices)):
+            d, s = load(matrices, (k, D, 0, c)), load(matrices, (k, S, 0, c))
+            store(scratch.matrix, (0, c), rho * (s + u_scale * d))
+        to_beams(tables, tables.counting[: n_slots // 2], scratch, k)
+        outer, to_rows = tables.outer[shape.angle_side], tables.to_rows[shape.angle_side]
+        for slot in range(n_slots):
+            if slot != 1 or tables.n_delays % 2 == 0:  # The middle delay is its own mirror image.
+                beam = scratch.beams[slot & 1, slot >> 1]
+                _add_power(
+                    beam,
+                    tables.atoms.shape[2],
+                    outer,
+                    to_rows,
+                    tables.n_even,
+                    scratch.slab,
+                    power[slot],
+                )
+
+    for slot in range(n_slots):
+        for sheet in range(n_sheets):
+            highest = zero(power)
+            for row in range(0, n_rows, lanes(power)):
+                real = load(power, (slot, sheet, row)) * load(tables.is_real, (sheet, row))
+                store(power, (slot, sheet, row), real)
+                highest = at_least(highest, real)
+            store(survey.highest, (slot, sheet, 0), highest)
+
+
+@kernel
+def _add_power(
+    beam: Array, size: int, outer: Array, to_rows: Array, n_even: int, slab: Array, power: Array
+) -> None:
+    """Add one term's squared gradients at one delay. Mirrored rows have even -+ odd."""
+    (height, n_pairs), step = to_rows.shape, 2 * lanes(beam)
+    for sheet in range(len(outer)):
+        for c in range(0, height, lanes(beam)):
+            re = im = zero(beam)
+            for layer in range(outer.shape[1]):
+                re += at(outer, (sheet, layer)) * load(beam, (layer * height + c,))
+                im += at(outer, (sheet, layer)) * load(beam, (size + layer * height + c,))
+            store(slab, (0, c), re)
+            store(slab, (1, c), im)
+        for row in range(0, n_pairs, step):
+            even_re = even_im = odd_re = odd_im = zero_two(beam)
+            for m in range(n_even):
+                even, odd = load_two(to_rows, (m, row)), load_two(to_rows, (n_even + m, row))
+                even_re += at(slab, (0, m)) * even
+                even_im += at(slab, (1, m)) * even
+                odd_re += at(slab, (0, n_even + m)) * odd
+                odd_im += at(slab, (1, n_even + m)) * odd
+            real, imag, index = even_re + odd_re, even_im + odd_im, (sheet, row)
+            store(power, index, load_two(power, index) + real * real + imag * imag)
+            real, imag, index = even_re - odd_re, even_im - odd_im, (sheet, n_pairs + row)
+            store(power, index, load_two(power, index) + real * real + imag * imag)
+
+
+@kernel
+def watch(survey: Survey, index: int) -> None:
+    """Have a cell listed whatever its gradient."""
+    store(survey.power, (0, 0, index), WATCH)
+    store(survey.highest, (0, index // survey.power.shape[2], 0), WATCH)
+
+
+@kernel
+def count_within(survey: Survey, margin: float) -> int:
+    """How many cells have a gradient within the margin of 1."""
+    power, count, level = survey.power, 0, (1 - margin) ** 2
+    for line in range(power.shape[0] * power.shape[1]):
+        if count_above(load(survey.highest, (0, line, 0)), level):
+            for row in range(0, power.shape[2], lanes(power)):
+                count += count_above(load(power, (0, line, row)), level)
     return count
 
 
 @kernel
-def find_cells(power: Array, row: int, margin: float, n_delays: int, out: Array) -> int:
-    """List the delays of a row's cells within the margin, and return their number."""
-    count, level = 0, (1 - margin) ** 2
-    for lower in range(2):
-        for first in range(0, power.shape[2], lanes(power)):
-            if count_above(load(power, (row, lower, first)), level):
-                for c in range(first, first + lanes(power)):
-                    store(out, (count,), (n_delays - 1) // 2 - c if lower else n_delays // 2 + c)
-                    count += at(power, (row, lower, c)) > level
-    return count
+def list_cells(survey: Survey, cells: Cells) -> bool:
+    """List the cells within the margin.
 
+    Returns:
+        Whether `cells` has room. If not, the stretch's `n_places` says how much to ask for.
+    """
+    stretch, power, block = survey.stretch[0], survey.power, BLOCK * lanes(survey.power)
+    stretch.n_cells = count_within(survey, stretch.margin)
+    stretch.n_places = (stretch.n_cells + block - 1) // block * block
+    if stretch.n_places >= len(cells.in_survey):
+        return False
 
-@kernel
-def power_index(row: int, delay: int, n_delays: int) -> tuple[int, int, int]:
-    """Where a cell stands in the survey's `power`."""
-    if delay >= n_delays // 2:
-        return row, 0, delay - n_delays // 2
-    return row, 1, (n_delays - 1) // 2 - delay
+    n_slots, n_sheets, n_rows = power.shape
+    count, level = 0, power.dtype.type((1 - stretch.margin) ** 2)
+    stretch.n_pairs = 0
+    for slot in range(n_slots):
+        for sheet in range(n_sheets):
+            if not count_above(load(survey.highest, (slot, sheet, 0)), level):
+                continue
+            for first in range(sheet * n_rows, (sheet + 1) * n_rows, lanes(power)):
+                if count_above(load(power, (slot, 0, first)), level):
+                    for direction in range(first, first + lanes(power)):
+                        store(cells.direction, (count,), direction)
+                        count += at(power, (slot, 0, direction)) > level
+        for cell in range(cells.first_cell[slot], count):
+            store(cells.slot, (cell,), slot)
+            store(cells.in_survey, (cell,), slot * n_sheets * n_rows + at(cells.direction, (cell,)))
+        cells.first_cell[slot + 1] = count
+        if slot & 1 and count > cells.first_cell[slot - 1]:
+            cells.pairs[stretch.n_pairs] = slot >> 1
+            stretch.n_pairs += 1
+    return True

@@ -5,10 +5,17 @@ spread along its row to the watched delays, and each cell then collects along it
 costs the number of rows plus the number of columns, whatever the antennas and the tones.
 """
 
+import math
 from typing import Any
 
+import numpy as np
+
+from admm_cms.estimators.cms.tuned import by_direction
+from admm_cms.estimators.cms.tuned.factored import product_cycles
 from admm_cms.estimators.cms.tuned.simd import (
+    BLOCK,
     at,
+    gather,
     kernel,
     lanes,
     load,
@@ -18,85 +25,196 @@ from admm_cms.estimators.cms.tuned.simd import (
     zero_four,
 )
 from admm_cms.estimators.cms.tuned.tables import Tables
-from admm_cms.estimators.cms.tuned.workspace import BATCH, STRIP, Cells, Lists, Scratch
+from admm_cms.estimators.cms.tuned.workspace import (
+    BATCH,
+    BY_DIRECTION,
+    FACTORED,
+    SEPARABLE,
+    STRIP,
+    Cells,
+    Layout,
+    Scratch,
+)
 from admm_cms.model.arrays import Array
 
 
 @kernel
-def gather_tables(
-    tables: Tables, stretch: Any, lists: Lists, cells: Cells, scratch: Scratch
-) -> None:
-    """Copy out the watched part of both Gram tables, in the order in which it will be read."""
-    step, n_places, n_columns = lanes(cells.step), stretch.n_places, stretch.n_columns
-    sheet_rows = tables.angle_gram.shape[1]
-    for place in range(n_places):
-        cells.sheet_at[place], cells.sheet_row_at[place] = divmod(cells.row_at[place], sheet_rows)
-    for side in range(len(tables.angle_gram)):
-        for i in range(stretch.n_rows):
-            sheet, row = divmod(lists.rows[i], sheet_rows)
-            within, between = tables.angle_gram[side, row], tables.sheet_gram[side, sheet]
-            out = cells.angle_gram[side][i // BATCH * BATCH * n_places + i % BATCH * step :]
-            for place in range(0, n_places, step):
-                for lane in range(step):
-                    entry = at(within, (at(cells.sheet_row_at, (place + lane,)),))
-                    if len(between) > 1:
-                        entry *= at(between, (at(cells.sheet_at, (place + lane,)),))
-                    store(out, (place * BATCH + lane,), entry)
+def arrange(tables: Tables, stretch: Any, cells: Cells, layout: Layout, scratch: Scratch) -> None:
+    """Choose the cheapest form of the product, and give each listed cell a place that suits it."""
+    stretch.product_cycles = product_cycles(tables, stretch.n_pairs, stretch.n_cells)
+    stretch.form = FACTORED
+    cycles = by_direction.cycles(tables, stretch, scratch)
+    if cycles < stretch.product_cycles:
+        stretch.form, stretch.product_cycles = BY_DIRECTION, cycles
+    if tables.inner_gram.size:
+        n_places = _sort_columns(tables, stretch, cells, layout)
+        _list_rows(stretch, cells, layout)
+        cycles = _cycles(tables, stretch, layout, n_places)
+        if cycles < stretch.product_cycles:
+            stretch.form, stretch.n_places, stretch.product_cycles = SEPARABLE, n_places, cycles
+            _give_places(tables, stretch, cells, layout)
+            _gather_tables(tables, stretch, layout)
+            return
+    for cell in range(stretch.n_cells):
+        store(cells.place, (cell,), cell)
 
-    width, zero_lag = STRIP * step, tables.atoms.shape[2] - 1
-    n_sides_done = 0
+
+@kernel
+def _sort_columns(tables: Tables, stretch: Any, cells: Cells, layout: Layout) -> int:
+    """Sort the columns, so that a register's have about as many cells, and count the places."""
+    first_cell, tally, step = cells.first_cell, layout.tally, lanes(layout.spread)
+    n_slots = len(tables.delay_at)
+    for count in range(len(tally)):
+        store(tally, (count,), 0)
+    for slot in range(n_slots):
+        tally[first_cell[slot + 1] - first_cell[slot]] += 1
+    stretch.n_columns = n_slots - tally[0]
+    position = n_places = 0
+    for count in range(len(tally) - 1, -1, -1):
+        end = position + tally[count]
+        for column in range(
+            (position + step - 1) // step * step, min(end, stretch.n_columns), step
+        ):
+            n_places += step * count
+            layout.first_place[column // step + 1] = n_places
+        tally[count], position = position, end
+    for slot in range(n_slots):
+        count = first_cell[slot + 1] - first_cell[slot]
+        layout.columns[tally[count]], layout.column_of[slot] = tables.delay_at[slot], tally[count]
+        tally[count] += 1
+    return (n_places + BLOCK * step - 1) // (BLOCK * step) * BLOCK * step
+
+
+@kernel
+def _list_rows(stretch: Any, cells: Cells, layout: Layout) -> None:
+    """Leave in the tally where each direction's cells begin."""
+    tally, stretch.n_rows, position = layout.tally, 0, 0
+    for direction in range(len(tally)):
+        store(tally, (direction,), 0)
+    for cell in range(stretch.n_cells):
+        tally[cells.direction[cell]] += 1
+    for direction in range(len(layout.rows)):
+        if tally[direction]:
+            layout.rows[stretch.n_rows] = direction
+            tally[direction], position = position, position + tally[direction]
+            stretch.n_rows += 1
+            layout.row_start[stretch.n_rows] = position
+
+
+@kernel
+def _cycles(tables: Tables, stretch: Any, layout: Layout, n_places: int) -> float:
+    """Roughly what a product costs, with its share of gathering the tables."""
+    n_rows, n_columns, step = stretch.n_rows, stretch.n_columns, lanes(layout.spread)
+    if (
+        n_places > layout.by_row.shape[1]
+        or n_places * ((n_rows + BATCH - 1) // BATCH * BATCH) > layout.angle_gram.shape[1]
+        or n_columns > layout.delay_gram.shape[1] * STRIP * step
+    ):
+        return math.inf
+    gathering = len(tables.atoms) * n_places * n_rows + len(tables.delay_gram) * n_columns**2
+    cycles = 2 * gathering / (1 + stretch.reach / 4)
+    for shape in tables.shapes:
+        spreading = stretch.n_active * (1 + shape.is_complex) + 2 * n_rows
+        cycles += 1.2 * (spreading * (n_columns + 2 * step) + n_places * n_rows) / step
+    return cycles
+
+
+@kernel
+def _give_places(tables: Tables, stretch: Any, cells: Cells, layout: Layout) -> None:
+    step, n_rows = lanes(layout.spread), tables.is_real.shape[1]
+    for place in range(stretch.n_places):
+        layout.at_place[0, place], layout.at_place[1, place] = 0, n_rows // 2  # An empty row
+    for cell in range(stretch.n_cells):
+        slot, direction = cells.slot[cell], cells.direction[cell]
+        column, position = layout.column_of[slot], layout.tally[direction]
+        place = layout.first_place[column // step] + column % step
+        cells.place[cell] = place = place + step * (cell - cells.first_cell[slot])
+        layout.at_place[0, place], layout.at_place[1, place] = divmod(direction, n_rows)
+        layout.by_row[0, position], layout.by_row[1, position] = place, column
+        layout.tally[direction] += 1
+
+
+@kernel
+def _gather_tables(tables: Tables, stretch: Any, layout: Layout) -> None:
+    """Copy out the watched part of both Gram tables, in the order in which it will be read."""
+    step, n_places, n_columns = lanes(layout.spread), stretch.n_places, stretch.n_columns
+    for side in range(len(tables.inner_gram)):
+        for i in range(stretch.n_rows):
+            sheet, row = divmod(layout.rows[i], tables.is_real.shape[1])
+            inner, outer = tables.inner_gram[side, row], tables.outer_gram[side, sheet]
+            start = i // BATCH * BATCH * n_places + i % BATCH * step
+            for place in range(0, n_places, step):
+                entries = gather(layout.at_place, (1, place), inner)
+                if len(outer) > 1:
+                    entries = entries * gather(layout.at_place, (0, place), outer)
+                store(layout.angle_gram, (side, start + place * BATCH), entries)
+
+    width, n_sides_done = STRIP * step, 0
     for shape in tables.shapes:
         if shape.delay_side < n_sides_done:
             continue
         n_sides_done += 1
         for part in range(1 + shape.is_complex):
-            lags = tables.delay_gram[shape.delay_side, part]
-            for first in range(0, n_columns, width):
-                strip = scratch.delay_gram[shape.delay_side, first // width, part]
-                for source in range(n_columns):
-                    shift = zero_lag - at(lists.columns, (source,))
-                    for lane in range(width):
-                        lag = shift + at(lists.columns, (first + lane,))
-                        store(strip, (source * width + lane,), at(lags, (lag,)))
+            for source in range(n_columns):
+                shift = tables.n_delays - 1 - at(layout.columns, (source,))
+                lags = tables.delay_gram[shape.delay_side, part, shift:]
+                for strip in range((n_columns + width - 1) // width):
+                    for lane in range(0, width, step):
+                        index = (shape.delay_side, strip, part, source * width + lane)
+                        entries = gather(layout.columns, (strip * width + lane,), lags)
+                        store(layout.delay_gram, index, entries)
 
 
 @kernel
-def apply_gram(tables: Tables, stretch: Any, lists: Lists, cells: Cells, scratch: Scratch) -> None:
-    """Every term's `image`, from its `weights`. Two terms with one angle side go together."""
-    shapes, image = tables.shapes, cells.image
+def apply_gram(shapes: Array, stretch: Any, layout: Layout, owed: Array, out: Array) -> None:
+    """A^H A times what is owed, for every term. Two terms with one angle side go together."""
+    _list_moves(stretch.n_rows, layout, owed)
     for k in range(len(shapes)):
-        for place in range(0, stretch.n_places, lanes(image)):
-            store(image, (k, 0, place), zero(image))
-            store(image, (k, 1, place), zero(image))
-    k = 0
+        for place in range(0, stretch.n_places, lanes(out)):
+            store(out, (k, 0, place), zero(out))
+            store(out, (k, 1, place), zero(out))
+    k = int(np.intp(0))  # A literal would have the callee compiled twice.
     while k < len(shapes):
         has_twin = k + 1 < len(shapes) and shapes[k + 1].angle_side == shapes[k].angle_side
         twin = k + 1 if has_twin else k
-        _apply_to_twins(shapes, stretch, lists, cells, scratch, k, twin)
+        _apply_to_twins(shapes, stretch, layout, out, k, twin)
         k = twin + 1
 
 
 @kernel
+def _list_moves(n_rows: int, layout: Layout, owed: Array) -> None:
+    count = 0
+    for i in range(n_rows):
+        for cell in range(at(layout.row_start, (i,)), at(layout.row_start, (i + 1,))):
+            place, is_moved = at(layout.by_row, (0, cell)), False
+            for k in range(len(owed)):
+                real, imag = at(owed, (k, 0, place)), at(owed, (k, 1, place))
+                store(layout.weights, (k, 2 * count), real)
+                store(layout.weights, (k, 2 * count + 1), imag)
+                is_moved |= (real != 0) | (imag != 0)
+            store(layout.move_column, (count,), at(layout.by_row, (1, cell)))
+            count += is_moved
+        store(layout.move_start, (i + 1,), count)
+
+
+@kernel
 def _apply_to_twins(
-    shapes: Array, stretch: Any, lists: Lists, cells: Cells, scratch: Scratch, k: int, twin: int
+    shapes: Array, stretch: Any, layout: Layout, out: Array, k: int, twin: int
 ) -> None:
-    step = lanes(cells.step)
+    step = lanes(out)
     n_registers = (stretch.n_columns + step - 1) // step
-    n_strips = (n_registers + STRIP - 1) // STRIP
-    for turn in range(n_strips):
-        # Going to and fro starts each iteration with the tables that are still in cache.
-        strip = n_strips - 1 - turn if stretch.iterations % 2 else turn
-        bounds = lists.first_place[STRIP * strip : min(STRIP * (strip + 1), n_registers) + 1]
+    for strip in range((n_registers + STRIP - 1) // STRIP):
+        bounds = layout.first_place[STRIP * strip : min(STRIP * (strip + 1), n_registers) + 1]
         for top in range(0, stretch.n_rows, BATCH):
             n_rows = min(BATCH, stretch.n_rows - top)
-            starts = lists.move_start[top : top + n_rows + 1]
+            starts = layout.move_start[top : top + n_rows + 1]
             for term in range(k, twin + 1):
-                gram = scratch.delay_gram[shapes[term].delay_side, strip]
-                weights, out = cells.weights[term], scratch.spread[term - k]
-                _spread(starts, cells.move_column, weights, gram, shapes[term].is_complex, out)
-            gram = cells.angle_gram[shapes[k].angle_side][top * stretch.n_places :]
-            ours, theirs = scratch.spread[0], scratch.spread[twin - k]
-            _collect(bounds, n_rows, gram, ours, theirs, cells.image[k], cells.image[twin])
+                gram = layout.delay_gram[shapes[term].delay_side, strip]
+                weights, spread = layout.weights[term], layout.spread[term - k]
+                _spread(starts, layout.move_column, weights, gram, shapes[term].is_complex, spread)
+            gram = layout.angle_gram[shapes[k].angle_side][top * stretch.n_places :]
+            ours, theirs = layout.spread[0], layout.spread[twin - k]
+            _collect(bounds, n_rows, gram, ours, theirs, out[k], out[twin])
 
 
 @kernel

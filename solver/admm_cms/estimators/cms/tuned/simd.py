@@ -6,6 +6,7 @@ entering and leaving a loop, so the kernels name their registers themselves. Vec
 whole registers where they are allocated.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -34,9 +35,16 @@ TARGET = _target()
 """The platform, the CPU and the instruction sets that Numba compiles for."""
 REGISTER_BYTES = 64 if TARGET and "+avx512f" in TARGET[2] else 32
 
-KERNEL_OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "_nrt": False}
+KERNEL_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "nogil": True,
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
 """Kernels allocate nothing, so they need not count references, which costs an atomic each."""
-kernel: Any = njit(**KERNEL_OPTIONS, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+kernel: Any = njit(**KERNEL_OPTIONS, no_cpython_wrapper=True)
+BLOCK = 4
+"""The registers of `load_four`."""
 
 
 def lane_count(dtype: Any) -> int:
@@ -51,8 +59,17 @@ def round_up(count: int, multiple: int) -> int:
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
     """Zeros that start on a cache line."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, np.uint8)
+    return _aligned(np.zeros, shape, dtype)
+
+
+def aligned_empty(shape: tuple[int, ...], dtype: Any) -> Array:
+    """The same without the zeros, for what is written before it is read."""
+    return _aligned(np.empty, shape, dtype)
+
+
+def _aligned(allocate: Any, shape: tuple[int, ...], dtype: Any) -> Array:
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw: Array = allocate(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
     return raw[start : start + size].view(dtype).reshape(shape)
 
@@ -176,6 +193,23 @@ def load_like(_: Any, array: Any, index: Any, other: Any) -> Any:
 
 
 @intrinsic
+def gather(_: Any, indices: Any, index: Any, table: Any) -> Any:
+    """A register of the table's elements, at the places that `indices` has from that index on."""
+    result = _registers(table, 1)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = _address(context, builder, signature, args, indices.dtype)
+        data = context.make_array(table)(context, builder, args[2]).data
+        vector = context.get_value_type(result)(None)
+        for lane in map(ir.IntType(32), range(result.count)):
+            place = builder.load(builder.gep(first, [lane]))
+            vector = builder.insert_element(vector, builder.load(builder.gep(data, [place])), lane)
+        return vector
+
+    return result(indices, index, table), emit
+
+
+@intrinsic
 def lanes(_: Any, array: Any) -> Any:
     """The number of that array's elements in one register."""
     count = _registers(array, 1).count
@@ -222,13 +256,24 @@ def root(_: Any, vector: Any) -> Any:
 
 @intrinsic
 def at_least(_: Any, vector: Any, floor: Any) -> Any:
-    """Each lane, or the scalar `floor` where that is more."""
+    """Each lane, or `floor` where that is more."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         floors = _convert(context, builder, args[1], floor, vector)
         return builder.select(builder.fcmp_ordered(">", args[0], floors), args[0], floors)
 
     return vector(vector, floor), emit
+
+
+@intrinsic
+def is_above(_: Any, vector: Any, level: Any) -> Any:
+    """1 in each lane that exceeds the scalar `level`, and 0 in the others."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        levels = _convert(context, builder, args[1], level, vector)
+        return builder.uitofp(builder.fcmp_ordered(">", args[0], levels), args[0].type)
+
+    return vector(vector, level), emit
 
 
 @intrinsic

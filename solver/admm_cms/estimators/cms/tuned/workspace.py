@@ -8,6 +8,7 @@ The iteration runs in stretches. D and S are written out only between them. With
 known by their inner products, and by their images under the adjoint on the watched cells.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,16 +16,24 @@ import numpy as np
 
 from admm_cms.estimators.cms.problem import AdmmSettings
 from admm_cms.estimators.cms.tuned.reduce import ReducedTerm
-from admm_cms.estimators.cms.tuned.simd import aligned_zeros, lane_count, round_up
-from admm_cms.estimators.cms.tuned.tables import Tables
+from admm_cms.estimators.cms.tuned.simd import (
+    BLOCK,
+    aligned_empty,
+    aligned_zeros,
+    lane_count,
+    round_up,
+)
+from admm_cms.estimators.cms.tuned.tables import MOST_DIRECTIONS, Tables, as_matrix
 from admm_cms.model.arrays import Array
 
 D, S = 0, 1
 """Where the two matrices stand, on an axis that holds both."""
 IMAGE, COEFFICIENTS = 0, 1
-"""The two things that a stretch follows of a matrix. See `Cells.d`."""
-TILE = 4
-"""Rows of a matrix-product tile. Its eight sums and six operands fit in sixteen registers."""
+"""The two things that are kept of a matrix or a step. See `Cells.d` and `Cells.known`."""
+FACTORED, SEPARABLE, BY_DIRECTION = range(3)
+"""The forms of the product with A^H A. They give the same numbers, but for rounding."""
+DEPTH = 4
+"""How many earlier steps are known with their images."""
 STRIP, BATCH = 4, 32
 """The separable product works on this many registers of delays, and this many rows, at a time."""
 MOST_COLUMNS, MOST_ANGLE_ENTRIES = 512, 2**20
@@ -40,6 +49,9 @@ SCALARS = np.dtype(
         ("u_scale", np.float64),
         ("misfit", np.float64),  # |AX - Y|
         ("dual", np.float64),  # The dual residual
+        ("imbalance", np.float64),  # The larger residual over the smaller
+        ("unrest", np.float64),  # By how much that has lately changed in an iteration
+        ("ee", np.float64),  # The squared norm of A times the last step
         # Real inner products of D, S and P, which is the pull when the stretch began
         *((name, np.float64) for name in ("dd", "ds", "ss", "pd", "ps", "pp")),
         # How much of the survey's D and S there is in the present ones
@@ -52,14 +64,18 @@ STRETCH = np.dtype(
         ("iterations", np.int64),  # Iterations in it
         ("reach", np.int64),  # How many it may take on trust, to be proven at its end
         ("is_open", np.int64),
-        ("is_separable", np.int64),
+        ("is_ending", np.int64),  # Whether it ends as soon as nothing is owed
         ("n_cells", np.int64),
-        ("n_moves", np.int64),
-        ("n_places", np.int64),
-        ("n_rows", np.int64),
+        ("n_places", np.int64),  # The cells, padded to whole blocks of registers
+        ("n_active", np.int64),  # Those that were non-zero when it began
+        ("n_pairs", np.int64),  # Of mirrored delays
+        ("n_known", np.int64),  # Earlier steps. See `Cells.known`.
+        ("form", np.int64),  # Of the whole product
+        ("n_rows", np.int64),  # Of the `Layout`
         ("n_columns", np.int64),
-        ("n_pairs", np.int64),
-        ("n_sheets", np.int64),
+        ("product_cycles", np.float64),  # What a whole product costs
+        ("peak", np.float64),  # The largest norm of a cell's x when it began
+        ("leeway", np.float64),  # From 0 to 1: how far the algorithm's decisions are from a tie
         ("margin", np.float64),
         # The pull's path, in units of a gradient: its length, its last step, and its width
         ("travelled", np.float64),
@@ -79,74 +95,39 @@ class Survey(NamedTuple):
     stretch: Array
     """One `STRETCH`."""
     x: Array
-    """Rows x delays x terms x (real, imaginary), in float64."""
+    """All cells x terms x (real, imaginary), in float64."""
     matrices: Array
-    """Terms x (D, S) x (even, odd) x height x (real rank, imaginary rank), in float64.
-
-    The row after a term's even half holds the remainder.
-    """
+    """Terms x (D, S) x a matrix, in float64. The row after a term's last holds the remainder."""
     last_matrices: Array
     """The same at the stretch's end, until that is proven."""
-    beams: Array
-    """Terms x (D, S) x sheets x (+, -) x pairs x both ranks: the angle side of their adjoint."""
     power: Array
-    """Rows x (upper, lower) x delays from the middle: the squared gradient, summed over terms."""
-
-
-class Lists(NamedTuple):
-    """The watched cells' rows and delays. Each list is in use up to its count in `STRETCH`."""
-
-    sheets: Array
-    rows: Array
-    pairs: Array
-    """Counted within their sheets."""
-    first_row: Array
-    """For each listed sheet, where its rows begin."""
-    first_pair: Array
-    """For each listed sheet, where its pairs begin."""
-    columns: Array
-    """The delays, those with the most cells first."""
-    column_of: Array
-    """Each delay's position in `columns`."""
-    cells_at: Array
-    """Each delay's number of cells."""
-    first_place: Array
-    """For each register of columns, where its places begin."""
-    row_start: Array
-    """For each listed row, where its cells begin."""
-    move_start: Array
-    """For each listed row, where its moves begin."""
+    """Slots x sheets x rows: each cell's squared gradient, summed over the terms."""
+    highest: Array
+    """Slots x sheets x one register, whose largest lane is the largest of those powers."""
 
 
 class Cells(NamedTuple):
-    """The watched cells.
+    """The watched cells, in the order of the survey's."""
 
-    Their numbers are stored at places. A register of places holds one cell from each column of a
-    register of columns. Places that no cell takes hold zeros.
-    """
-
-    delay: Array
-    """Of each cell, in the order of their rows."""
+    pairs: Array
+    """The pairs of mirrored delays that have any."""
+    first_cell: Array
+    """For each slot, where its cells begin."""
+    in_survey: Array
+    """Each cell's flat index there."""
+    slot: Array
+    direction: Array
+    """Its sheet and row, flat."""
     place: Array
-    row_at: Array
-    """Of each place."""
-    sheet_at: Array
-    sheet_row_at: Array
-    """`row_at` as a sheet and a row within it, for the separable product."""
-    activity: Array
-    """Of each place: positive once its x has been non-zero in this stretch."""
-    move_delay: Array
-    """`delay` for only the active cells, which are called moves."""
-    move_column: Array
-    move_place: Array
+    """Where its numbers stand in the arrays below. Places that no cell takes hold zeros."""
     x: Array
     """Terms x (real, imaginary) x places, in float64."""
+    owed: Array
+    """Like x: the part of it that A has not been applied to yet."""
     step: Array
-    """The last change of x."""
-    weights: Array
-    """Terms x (moves x (real, imaginary)), flat: what the next product applies to."""
+    """Like x: the part that A is applied to in this iteration."""
     image: Array
-    """Like x: what the last product gave, such as A^H A times the step."""
+    """Like x: A^H A times the step."""
     d: Array
     """(Image, coefficients) x terms x (real, imaginary) x places, in float64.
 
@@ -157,47 +138,68 @@ class Cells(NamedTuple):
     """The same for S."""
     first_gradient: Array
     """Like x: the image of the pull when the stretch began."""
+    known: Array
+    """Earlier steps x (image, coefficients) x the shape of x. Each term's are orthonormal."""
+    mix: Array
+    """Terms x (first, second projection) x earlier steps: how much of each is in the step."""
+
+
+class Layout(NamedTuple):
+    """The watched cells as the separable product sees them: a row for each direction, and a column
+    for each delay. A register of places holds one cell from each column of a register of columns.
+    """
+
+    rows: Array
+    """The directions that have any cell."""
+    columns: Array
+    """The delays that have any, those with the most first."""
+    column_of: Array
+    """Each slot's position in `columns`."""
+    first_place: Array
+    """For each register of columns, where its places begin."""
+    tally: Array
+    """For sorting."""
+    row_start: Array
+    """For each row, where it begins in `by_row`."""
+    by_row: Array
+    """(Place, column) x cells, in the order of their rows."""
+    at_place: Array
+    """(Sheet, row within it) x places."""
+    move_start: Array
+    """For each row, where its moves begin. Those are the cells that a product applies to."""
+    move_column: Array
+    weights: Array
+    """Terms x (moves x (real, imaginary)), flat."""
     angle_gram: Array
     """Angle sides x (batches x registers of places x rows of a batch x lanes), flat."""
+    delay_gram: Array
+    """Delay sides x strips x (real, imaginary) x (columns x a strip of columns), flat."""
+    spread: Array
+    """Two terms x (a batch of rows x (real, imaginary) x a strip of columns), flat."""
 
 
 class Scratch(NamedTuple):
     """Room for what one kernel hands to the next."""
 
     matrix: Array
-    """(Even, odd) x height x both ranks."""
-    slabs: Array
-    """(Even, odd) x sheet height x sheets x both ranks. With one sheet, it is `matrix` itself."""
     beams: Array
-    """One sheet's: (+, -) x pairs x both ranks."""
-    pull: Array
-    """A tile of beams: (pairs x signs x parts) x rank."""
-    halves: Array
-    """(Cos, sin) x that tile x delays from the middle."""
-    spread: Array
-    """Two terms x (a batch of rows x (real, imaginary) x a strip of columns), flat."""
-    delay_gram: Array
-    """Delay sides x strips x (real, imaginary) x (columns x a strip of columns), flat."""
+    """(Upper, lower) x pairs x a matrix's row: the array's coordinates at each delay."""
+    spectra: Array
+    """(Before, after the angle table) x directions x (real, imaginary) x rank, or empty."""
+    slab: Array
+    """(Real, imaginary) x height: the inner factor's coordinates at one delay and sheet."""
     target: Array
     """Terms x (real, imaginary) x one register of places, in float64."""
-    tally: Array
-    """For sorting the columns by their number of cells."""
 
 
 def first_survey(terms: Sequence[ReducedTerm], tables: Tables, settings: AdmmSettings) -> Survey:
     """The state X = Z = U = 0, in which D = -Y and S = 0."""
-    dtype = tables.atoms.dtype
-    n_sheets, n_pairs = len(tables.real_pairs), tables.to_beams.shape[2]
-    height = tables.shapes["height"].max()
-    n_delays, rank = tables.atoms.shape[2:]
-    scalars = np.zeros(len(terms), SCALARS)
-    matrices = aligned_zeros((len(terms), 2, 2, height + 1, 2 * rank), np.float64)
+    dtype, scalars = tables.atoms.dtype, np.zeros(len(terms), SCALARS)
+    matrices = aligned_zeros((len(terms), 2, *_matrix_shape(tables)), np.float64)
     for k, (term, shape) in enumerate(zip(terms, tables.shapes, strict=True)):
         d = matrices[k, D]
-        for half, y in enumerate((term.even, term.odd)):
-            d[half, : len(y), : y.shape[1]] = -y.real
-            d[half, : len(y), shape["rank"] : shape["rank"] + y.shape[1]] = -y.imag
-        d[0, shape["height"], 0] = -term.remainder
+        as_matrix(-term.y, tables.places[shape["angle_side"]], tables.atoms.shape[2], d)
+        d[shape["rank"], 0] = -term.remainder
         scalars["y_norm2"][k] = scalars["dd"][k] = np.vdot(d, d)
         scalars["floor"][k] = np.sqrt(term.n_samples) * settings.eps_abs
     scalars["misfit"] = np.sqrt(scalars["y_norm2"])
@@ -205,74 +207,83 @@ def first_survey(terms: Sequence[ReducedTerm], tables: Tables, settings: AdmmSet
     scalars["rho"], scalars["z_scale"] = settings.rho, 1
     stretch = np.zeros(1, STRETCH)
     stretch["margin"] = 0.9  # Every gradient is zero, so any margin below 1 holds no cell.
+    shape = (tables.delay_at.size, *tables.is_real.shape)
     return Survey(
         scalars=scalars,
         first_scalars=scalars.copy(),
         stretch=stretch,
-        x=np.zeros((_n_rows(tables), n_delays, len(terms), 2)),
+        x=np.zeros((math.prod(shape), len(terms), 2)),
         matrices=matrices,
         last_matrices=aligned_zeros(matrices.shape, np.float64),
-        beams=aligned_zeros((len(terms), 2, n_sheets, 2, n_pairs, 2 * rank), dtype),
-        power=aligned_zeros((_n_rows(tables), 2, tables.to_delays.shape[3]), dtype),
+        power=aligned_zeros(shape, dtype),
+        highest=aligned_zeros((*shape[:2], lane_count(dtype)), dtype),
     )
 
 
-def _n_rows(tables: Tables) -> int:
-    return 2 * len(tables.real_pairs) * tables.to_beams.shape[2]
+def _matrix_shape(tables: Tables) -> tuple[int, int]:
+    # An odd number of cache lines keeps the rows out of each other's cache sets.
+    return tables.shapes["rank"].max() + 1, 2 * tables.atoms.shape[2] + 16
 
 
-def empty_lists(tables: Tables) -> Lists:
-    """Lists that can hold every row and delay."""
-    length = _n_rows(tables) + tables.atoms.shape[2] + 2 * STRIP * 16
-    return Lists(*np.zeros((len(Lists._fields), length), np.int64))
-
-
-def empty_cells(tables: Tables, n_places: int) -> Cells:
+def empty_cells(tables: Tables, n_places: int) -> tuple[Cells, Layout]:
     """Room for at least this many places."""
-    dtype = tables.atoms.dtype
+    dtype, n_terms, n_pairs = tables.atoms.dtype, len(tables.shapes), tables.delay_at.size // 2
     # An odd number of cache lines keeps the arrays' rows out of each other's cache sets.
-    n_places = round_up(n_places, 32) + 16
-    shape = (len(tables.shapes), 2, n_places)
-    n_sides, n_rows = len(tables.angle_gram), _n_rows(tables) if tables.angle_gram.size else 0
-    n_entries = min(n_places * round_up(n_rows, BATCH), MOST_ANGLE_ENTRIES)
-    return Cells(
-        delay=np.zeros(n_places, np.int32),
+    n_places = round_up(n_places, 16 * BLOCK) + 16
+    shape = (n_terms, 2, n_places)
+    cells = Cells(
+        pairs=np.zeros(n_pairs, np.int64),
+        first_cell=np.zeros(2 * n_pairs + 1, np.int64),
+        in_survey=np.zeros(n_places, np.int32),
+        slot=np.zeros(n_places, np.int32),
+        direction=np.zeros(n_places, np.int32),
         place=np.zeros(n_places, np.int32),
-        row_at=np.zeros(n_places, np.int32),
-        sheet_at=np.zeros(n_places, np.int32),
-        sheet_row_at=np.zeros(n_places, np.int32),
-        activity=aligned_zeros((n_places,), dtype),
-        move_delay=np.zeros(n_places, np.int32),
+        x=aligned_empty(shape, np.float64),
+        owed=aligned_empty(shape, dtype),
+        step=aligned_empty(shape, dtype),
+        image=aligned_empty(shape, dtype),
+        d=aligned_empty((2, *shape), np.float64),
+        s=aligned_empty((2, *shape), dtype),
+        first_gradient=aligned_empty(shape, np.float64),
+        known=aligned_empty((DEPTH + 1, 2, *shape), dtype),
+        mix=np.zeros((n_terms, 2, DEPTH), dtype),
+    )
+    return cells, _empty_layout(tables, n_places)
+
+
+def _empty_layout(tables: Tables, n_places: int) -> Layout:
+    dtype, n_rows, n_slots = tables.atoms.dtype, tables.is_real.size, tables.delay_at.size
+    width = STRIP * lane_count(dtype)
+    n_columns = round_up(min(n_slots, MOST_COLUMNS), width)
+    n_entries = min(n_places * round_up(n_rows, BATCH), MOST_ANGLE_ENTRIES)
+    delay_shape = (len(tables.delay_gram), n_columns // width, 2, n_columns * width)
+    return Layout(
+        rows=np.zeros(n_rows, np.int32),
+        columns=np.zeros(n_slots + width, np.int32),
+        column_of=np.zeros(n_slots, np.int32),
+        first_place=np.zeros(n_slots, np.int64),
+        tally=np.zeros(n_rows + 1, np.int32),
+        row_start=np.zeros(n_rows + 1, np.int32),
+        by_row=np.zeros((2, n_places), np.int32),
+        at_place=np.zeros((2, n_places), np.int32),
+        move_start=np.zeros(n_rows + 1, np.int64),
         move_column=np.zeros(n_places, np.int32),
-        move_place=np.zeros(n_places, np.int32),
-        x=aligned_zeros(shape, np.float64),
-        step=aligned_zeros(shape, dtype),
-        weights=aligned_zeros((len(tables.shapes), 2 * n_places), dtype),
-        image=aligned_zeros(shape, dtype),
-        d=aligned_zeros((2, *shape), np.float64),
-        s=aligned_zeros((2, *shape), dtype),
-        first_gradient=aligned_zeros(shape, np.float64),
-        angle_gram=aligned_zeros((n_sides, n_entries), dtype),
+        weights=aligned_empty((len(tables.shapes), 2 * n_places), dtype),
+        angle_gram=aligned_empty((len(tables.atoms), n_entries), dtype),
+        delay_gram=aligned_empty(delay_shape, dtype),
+        spread=aligned_empty((2, BATCH * 2 * width), dtype),
     )
 
 
 def empty_scratch(tables: Tables) -> Scratch:
     """Scratch arrays for the largest term."""
-    dtype = tables.atoms.dtype
-    n_sheets, (n_pairs, sheet_height) = len(tables.real_pairs), tables.to_beams.shape[2:]
-    n_sides, _, n_delays, rank = tables.atoms.shape
-    width = STRIP * lane_count(dtype)
-    n_columns = round_up(min(n_delays, MOST_COLUMNS), width)
-    matrix = aligned_zeros((2, tables.shapes["height"].max(), 2 * rank), dtype)
-    slabs_shape = (2, sheet_height, n_sheets, 2 * rank)
+    dtype, (n_rows, width) = tables.atoms.dtype, _matrix_shape(tables)
+    n_directions = tables.inner_gram.shape[1] * (len(tables.is_real) == 1)
+    n_directions *= n_directions <= MOST_DIRECTIONS
     return Scratch(
-        matrix=matrix,
-        slabs=matrix.reshape(slabs_shape) if n_sheets == 1 else aligned_zeros(slabs_shape, dtype),
-        beams=aligned_zeros((2, n_pairs, 2 * rank), dtype),
-        pull=aligned_zeros((2 * TILE, rank), dtype),
-        halves=aligned_zeros((2, 2 * TILE, tables.to_delays.shape[3]), dtype),
-        spread=aligned_zeros((2, BATCH * 2 * width), dtype),
-        delay_gram=aligned_zeros((n_sides, n_columns // width, 2, n_columns * width), dtype),
+        matrix=aligned_zeros((n_rows, width), dtype),
+        beams=aligned_zeros((2, tables.delay_at.size // 2, width), dtype),
+        spectra=aligned_empty((2, n_directions, 2 * tables.to_delays.shape[3] + 16), dtype),
+        slab=aligned_zeros((2, tables.to_rows.shape[1]), dtype),
         target=aligned_zeros((len(tables.shapes), 2, lane_count(dtype)), np.float64),
-        tally=np.zeros(_n_rows(tables) + 1, np.int64),
     )
