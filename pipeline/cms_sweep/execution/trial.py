@@ -114,7 +114,8 @@ class SimulatedTrial:
         self, method: Method, estimate: Estimate, scored: Estimate, keys: Collection[str | None]
     ) -> Values:
         """The key `None` stands for the metrics that every sweep has."""
-        setup, values = self._setup, {}
+        setup = self._setup
+        values: Values = {}
         trial = Trial(estimate, self.targets, self.truth, self.capture, setup.tolerance, scored)
         trial = trial._replace(user=setup.user, covariance=partial(self._covariance, method))
         for metric in METRICS:

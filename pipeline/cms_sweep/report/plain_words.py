@@ -4,7 +4,7 @@ import numpy as np
 
 from admm_cms.model.parameters import PARAMETERS
 from cms_sweep.analysis.crossings import SRP_LEVEL
-from cms_sweep.analysis.summary import Summary
+from cms_sweep.analysis.summary import Summary, all_methods_at
 from cms_sweep.report.display_names import Names, key_in_words
 from cms_sweep.store.marks import THIN
 
@@ -60,14 +60,15 @@ def _closeness(summary: Summary) -> str:
 
 
 def _at_one_point(summary: Summary, names: Names, point: tuple[int, ...]) -> str:
-    srp, low, high = (summary.points[n][:, *point] for n in ("srp", "srp_low", "srp_high"))
-    rows = np.flatnonzero(~np.isnan(srp) & ~summary.marks[THIN][:, *point])
+    here = all_methods_at(point)
+    srp, low, high = (summary.points[n][here] for n in ("srp", "srp_low", "srp_high"))
+    rows = np.flatnonzero(~np.isnan(srp) & ~summary.marks[THIN][here])
     if rows.size < 2:
         return ""
     best = rows[srp[rows] == srp[rows].max()]
     if not srp[best[0]]:
         return "No method succeeded in any trial."
-    close = [row for row in rows if row not in best and high[row] >= low[best].min()]
+    close = [row for row in rows.tolist() if row not in best and high[row] >= low[best].min()]
     text = f"{_named(summary, names, best)} succeeded most often, in {srp[best[0]]:.0%} of trials."
     return text + _too_close(summary, names, close)
 
@@ -76,7 +77,7 @@ def _along_the_level(summary: Summary, names: Names, axes: tuple[int, ...]) -> s
     stem, suffix = summary.level.split("_")
     words, unit = key_in_words(summary.level)
     at, low, high, first, last = (
-        summary.crossings[name.format(suffix)][:, *axes]
+        summary.crossings[name.format(suffix)][all_methods_at(axes)]
         for name in (f"{stem}_{{}}", f"{stem}_low_{{}}", f"{stem}_high_{{}}", "from_{}", "to_{}")
     )
     reached = np.flatnonzero(at < np.inf)
@@ -93,8 +94,10 @@ def _along_the_level(summary: Summary, names: Names, axes: tuple[int, ...]) -> s
         text = text.replace("a SNR", "an SNR")
         text += ", the least of all." if reached.size > best.size else "."
         # A curve that starts higher, or ends lower, may be the better one.
-        unknown = [row for row in never if last[row] < at[best[0]]]
-        close = [row for row in reached if row not in best and low[row] <= high[best].max()]
+        unknown = [row for row in never.tolist() if last[row] < at[best[0]]]
+        close = [
+            row for row in reached.tolist() if row not in best and low[row] <= high[best].max()
+        ]
         text += _too_close(summary, names, close + unknown)
     if never.size:
         verb = "does" if never.size == 1 else "do"
