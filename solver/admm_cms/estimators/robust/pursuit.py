@@ -80,6 +80,7 @@ class Pursuit:
         self._scan = scan
         self._least = least
         self._most = most
+        self._pruned: Hypothesis | None = None
         self._squint_decided = False
         self._clear_choices = 0
         self._many = any(receiver.has_many_antennas for receiver in start.space.receivers)
@@ -258,16 +259,18 @@ class Pursuit:
 
     def _prune(self, fit: Hypothesis) -> Hypothesis:
         """Drop the paths that the rest of the model has made needless."""
-        while True:
+        while fit is not self._pruned:
+            self._pruned = fit
+            # Where errors cannot have passed for paths, tuning makes up only a small loss.
+            reach = fit.cost + HOPELESS * fit.level if self._is_rich(fit) else np.inf
             for index in self._doubtful(fit):
-                rest = refine(replace(fit, paths=np.delete(fit.paths, index, axis=1)))
-                if not fit.is_plain or not self._is_rich(fit):
+                rest = refine(replace(fit, paths=np.delete(fit.paths, index, axis=1)), needed=reach)
+                if rest.cost < reach and not (fit.is_plain and self._is_rich(fit)):
                     rest = tune(rest)
                 if rest.cost < fit.cost:
                     fit = rest
                     break
-            else:
-                return fit
+        return fit
 
     def _is_rich(self, fit: Hypothesis) -> bool:
         """Whether there are too many antennas or paths for errors to have passed for paths."""
