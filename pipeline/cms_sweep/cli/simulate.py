@@ -25,6 +25,11 @@ _UNITS = {"power_dbm": "dBm", "snr_db": "dB SNR"}
 def main(arguments: list[str]) -> int:
     """Write the capture with the true paths beside it, or a training set of many."""
     given = split("simulate", arguments, ("power_dbm", "snr_db", "case", "trial", "count"))
+    require(
+        "split" not in map(key_of, given.rest),
+        "leave split out: with a count, as in train.zarr count=5000, simulate writes the training "
+        "split, and without one a capture that a sweep tests on",
+    )
     level = "snr_db" if "snr_db" in given.options else "power_dbm"
     require(not {"snr_db", "power_dbm"} <= set(given.options), "give power_dbm or snr_db, not both")
     trial = given.number("trial", 0)

@@ -93,6 +93,8 @@ def _along_the_level(summary: Summary, names: Names, axes: tuple[int, ...]) -> s
         text = f"To succeed in {_OFTEN}, {who} need{s} a {words} of {at[best[0]]:.1f} {unit}"
         text = text.replace("a SNR", "an SNR")
         text += ", the least of all." if reached.size > best.size else "."
+        if np.isposinf(high[best]).any():
+            text += " That may be too low, since its interval has no upper end."
         # A curve that starts higher, or ends lower, may be the better one.
         unknown = [row for row in never.tolist() if last[row] < at[best[0]]]
         close = [

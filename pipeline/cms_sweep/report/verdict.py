@@ -82,6 +82,9 @@ def _along_a_dimension(summary: Summary, names: Names) -> Table:
     is_full = ~summary.marks[THIN] & (summary.points["trials"] > 0)
     counts = is_full | ~is_full.any(axis=others, keepdims=True)
     is_thin = summary.marks[THIN].max(axis=others) & ~is_full.max(axis=others)
+    averaged = counts & (summary.points["trials"] > 0)
+    anywhere = averaged.any(axis=(0, 1 + dims.index(dim)), keepdims=True)
+    is_partial = (anywhere & ~averaged).any(axis=others) & averaged.any(axis=others)
 
     def mean(name: str) -> np.ndarray:
         values = np.where(counts, summary.points[name], np.nan)
@@ -93,7 +96,10 @@ def _along_a_dimension(summary: Summary, names: Names) -> Table:
         texts = ["-" if np.isnan(value) else f"{value:.2f}" for value in srp[row]]
         if dim == "case":
             texts = [f"{a} /{number_text(b):>6}" for a, b in zip(texts, gospa[row], strict=True)]
-        texts = [text + "?" * int(thin) for text, thin in zip(texts, is_thin[row], strict=True)]
+        texts = [
+            text + "?" * int(thin) + "*" * int(partial)
+            for text, thin, partial in zip(texts, is_thin[row], is_partial[row], strict=True)
+        ]
         rows.append([Cell(names.method(method)), *(Cell(text, 0) for text in texts)])
 
     words, unit = key_in_words(names.keys[dim])
@@ -104,13 +110,15 @@ def _along_a_dimension(summary: Summary, names: Names) -> Table:
     if pooled:
         title += ", as means over " + " and ".join(key_in_words(names.keys[n])[0] for n in pooled)
     header = [label(names.value(dim, i), 14) for i in range(len(summary.dims[dim]))]
-    return Table(
-        title,
-        ["Method", *header],
-        rows,
-        1,
-        "? marks a point with far fewer trials than the others." * int(is_thin.any()),
-    )
+    notes = []
+    if is_thin.any():
+        notes.append("? marks a point with far fewer trials than the others.")
+    if is_partial.any():
+        notes.append(
+            "* marks a mean that lacks some of the points, so it cannot be compared with the "
+            "others: report.html has each point."
+        )
+    return Table(title, ["Method", *header], rows, 1, " ".join(notes))
 
 
 def _aligned(table: Table) -> list[str]:

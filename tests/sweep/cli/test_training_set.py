@@ -74,6 +74,7 @@ def test_a_failure_leaves_nothing(cli, shared_cluster, own, tmp_path):
         (["kept.zarr", "count=2"], "exists"),
         (["a.zarr"], "needs both"),
         (["a.npz", "count=2"], "needs both"),
+        (["a.zarr", "count=2", "split=train"], "leave split out"),
         (["a.zarr", "count=0"], "count"),
         (["a.zarr", "count=2.5"], "integer"),
         (["a.zarr", "count=4e9"], "GB free"),

@@ -31,6 +31,18 @@ def test_a_large_sweep_gets_a_short_verdict(run):
     assert len(lines) == 4 and max(map(len, lines)) <= 100
 
 
+def test_a_mean_that_lacks_points_is_marked(run):
+    axes = "+sweep.over.system.n_rows=[1,2]", "+sweep.over.system.noise_figure_db=[5,6,7]"
+    result = run(*axes, "sweep.methods=[nomp,esprit]", "sweep.trials=1", "sweep.power_dbm=[-30]")
+    marks = {line.split()[0]: line.count("*") for line in result.out.splitlines()[:5]}
+    assert (marks["nomp"], marks["esprit"], marks["*"]) == (0, 3, 1)
+
+
+def test_a_crossing_of_few_trials_is_not_stated_as_certain(run):
+    result = run("sweep.methods=[nomp]", "sweep.trials=2", "sweep.power_dbm=[-90,-20]")
+    assert "dBm. That may be too low" in " ".join(result.out.split())
+
+
 def test_a_mixed_method_is_marked_everywhere(run, cli, out, tmp_path):
     for version in 1, 2:
         source = f"import admm_cms\n\ndef mine(c):\n    return admm_cms.nomp(c) or {version}\n"
