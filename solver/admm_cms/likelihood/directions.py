@@ -151,6 +151,8 @@ class Directions:
         for step in (axes * np.sqrt(np.abs(variances))[:, None]).T:
             ends = [angles_of(self.view.direction(self.moved(rows, s))) for s in (step, -step)]
             total += np.abs(ANGLE.difference(np.array(ends), middle)).mean(axis=0) ** 2
+        if self.size == 1:  # An angle that a line's one cosine does not move is not measured.
+            total[total < 1e-12 * total.sum(axis=0)] = np.inf
         return {p.std: values for p, values in zip(self._parameters, np.sqrt(total), strict=True)}
 
 

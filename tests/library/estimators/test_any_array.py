@@ -130,3 +130,18 @@ def test_false_alarms_come_as_often_as_asked(array):
     captures = (capture_on([array], [], 1, seed=seed) for seed in range(200))
     alarms = sum(len(nomp(capture, grid=GRID, nomp=settings)) for capture in captures)
     assert 0.08 <= alarms / 200 <= 0.3
+
+
+@pytest.mark.parametrize(
+    ("axis", "unseen", "seen"), [(0, "elevation", "angle"), (2, "angle", "elevation")]
+)
+def test_the_angle_that_a_line_does_not_see_has_no_finite_deviation(axis, unseen, seen):
+    position_m = np.outer(0.02 * np.arange(8), np.eye(3)[axis])
+    y = np.exp(1j * np.add.outer(0.8 * np.arange(8), -0.4 * np.arange(32)))
+    y += 0.1 * np.random.default_rng(0).normal(size=y.shape)
+    capture = Capture.from_arrays(
+        [y], carrier_hz=7e9, subcarrier_spacing_hz=2e6, antenna_position_m=position_m
+    )
+    found = nomp(capture)
+    assert getattr(found, f"{unseen}_std_deg")[0] == np.inf
+    assert 0 < getattr(found, f"{seen}_std_deg")[0] < 1
