@@ -78,19 +78,26 @@ def _sibling(path: Path, suffix: str) -> Path:
 
 
 @contextmanager
+def durable_group(path: Path, attributes: dict[str, Any]) -> Iterator[zarr.Group]:
+    """A new group to fill. Afterwards it is whole on the disk, and ready to be renamed."""
+    store = DurableStore(path)
+    yield zarr.create_group(store, zarr_format=3, attributes=attributes)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Not yet in Zarr's specification, but xarray wants it.
+        zarr.consolidate_metadata(store)
+    for folder in path.glob("**/"):
+        sync_folder(folder)
+
+
+@contextmanager
 def replacing(path: Path, attributes: dict[str, Any]) -> Iterator[zarr.Group]:
     """Build a group beside `path`, which takes its place only when it is complete."""
     path = _target(path)
     recover(path)
     new, old = _sibling(path, "new"), _sibling(path, "old")
     try:
-        store = DurableStore(new)
-        yield zarr.create_group(store, zarr_format=3, attributes=attributes)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # Not yet in Zarr's specification, but xarray wants it.
-            zarr.consolidate_metadata(store)
-        for folder in new.glob("**/"):
-            sync_folder(folder)
+        with durable_group(new, attributes) as group:
+            yield group
         if not (path.exists() and exchange(new, path)):
             if path.exists():
                 rename(path, old)

@@ -3,7 +3,6 @@
 import os
 import shutil
 import uuid
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -15,7 +14,7 @@ import zarr
 from admm_cms.model.errors import require
 from cms_sweep.console import say
 from cms_sweep.files import PARTIAL, rename, sync_folder
-from cms_sweep.store.zarr_io import DurableStore, add_array, add_data
+from cms_sweep.store.zarr_io import add_array, add_data, durable_group
 from cms_sweep.training.arrays import Batch, Variables, require_same_radio
 
 TARGETS_PER_CHUNK = 64
@@ -45,13 +44,8 @@ def new_group(path: Path, n_bytes: int, attributes: dict[str, Any]) -> Iterator[
     )
     partial = path.with_name(f"{path.name}.{uuid.uuid4().hex[:8]}{PARTIAL}")
     try:
-        store = DurableStore(partial)
-        yield zarr.create_group(store, zarr_format=3, attributes=attributes)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # Not yet in Zarr's specification, but xarray wants it.
-            zarr.consolidate_metadata(store)
-        for folder in partial.glob("**/"):
-            sync_folder(folder)
+        with durable_group(partial, attributes) as group:
+            yield group
         require_free(path)
         with suppress(OSError):
             path.rmdir()

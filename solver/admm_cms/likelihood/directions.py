@@ -9,10 +9,14 @@ import numpy as np
 
 from admm_cms.model.antennas import NEARLY_EVEN
 from admm_cms.model.arrays import Array
-from admm_cms.model.directions import FlatView, View, angles_of, unit_vectors, view_of
+from admm_cms.model.directions import (
+    FlatView,
+    View,
+    angles_of,
+    spread_over_sphere,
+    view_of,
+)
 from admm_cms.model.parameters import ANGLE, ELEVATION, Parameter
-
-GOLDEN_ANGLE_DEG = 180 * (3 - math.sqrt(5))
 
 
 class Directions:
@@ -110,9 +114,7 @@ class Directions:
         """Rows x points that cover all directions, as finely as `counts` do from -1 to 1."""
         if not self.is_flat:
             count = math.ceil(1.2 * np.pi * (counts[0] - 1) ** 2)
-            elevation_deg = np.degrees(np.arcsin((2 * np.arange(count) + 1) / count - 1))
-            spiral = unit_vectors(GOLDEN_ANGLE_DEG * np.arange(count), elevation_deg)
-            return self.view.coordinates(spiral)
+            return self.view.coordinates(spread_over_sphere(count))
         lines = [np.linspace(-1, 1, count) for count in counts]
         points = np.array(np.meshgrid(*lines, indexing="ij")).reshape(self.size, -1)
         reach = 1 + 1 / (min(counts) - 1)

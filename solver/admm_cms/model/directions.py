@@ -25,6 +25,13 @@ def unit_vectors(angle_deg: Array, elevation_deg: Array | None = None) -> Array:
     return np.stack([level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)], axis=-1)
 
 
+def spread_over_sphere(count: int) -> Array:
+    """Count x 3: unit vectors that cover the sphere evenly, along a golden spiral."""
+    golden_angle_deg = 180 * (3 - np.sqrt(5))
+    height = (2 * np.arange(count) + 1) / count - 1
+    return unit_vectors(golden_angle_deg * np.arange(count), np.degrees(np.arcsin(height)))
+
+
 def angles_of(direction: Array) -> tuple[Array, Array]:
     """The azimuths and elevations, in degrees, of vectors that are paths x 3."""
     x, y, z = direction[..., 0], direction[..., 1], direction[..., 2]

@@ -225,12 +225,6 @@ def delay_period_ns(band: Band) -> float:
     return float(1e9 / (band.subcarrier_spacing_hz * stride))
 
 
-def check_grid(capture: Capture, grid: Grid) -> None:
-    """Refuse a grid that a grid method cannot use: its cells, or its window."""
-    check_cells(capture, grid)
-    check_window(capture, grid)
-
-
 def check_cells(capture: Capture, grid: Grid) -> None:
     """Refuse steps that are too coarse for the window, or give too many cells for a capture."""
     ends, n_delays = ends_of(capture, grid), grid.delay_ns.size

@@ -15,7 +15,7 @@ from admm_cms.estimators.robust.observation import Observation
 from admm_cms.estimators.robust.receiver import DELAY
 from admm_cms.estimators.robust.space import NearFieldSpace
 from admm_cms.likelihood.gains import with_band_offsets
-from admm_cms.likelihood.newton import Schedule, Step, descend, newton_step
+from admm_cms.likelihood.newton import Schedule, Step, covariance_of, descend, newton_step
 from admm_cms.model.arrays import Array
 
 SQUINT_PRICE = 2.0
@@ -184,10 +184,8 @@ class Hypothesis:
         """Of the paths' rows and then every band's offset, which is zero where it is not fitted."""
         fisher, _ = self._equations
         free = np.concatenate([np.ones(self.paths.size, bool), self.offset_ns != 0])
-        system = fisher[free][:, free]
-        system[np.diag_indices_from(system)] *= 1 + 1e-12
         covariance = np.zeros_like(fisher)
-        covariance[np.ix_(free, free)] = np.linalg.inv(system)
+        covariance[np.ix_(free, free)] = covariance_of(fisher[np.ix_(free, free)])
         return covariance
 
 

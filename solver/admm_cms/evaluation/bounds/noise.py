@@ -8,6 +8,7 @@ from admm_cms.model import limits
 from admm_cms.model.arrays import Array
 from admm_cms.model.band import Band
 from admm_cms.model.reception import DenseTail, tap_powers
+from admm_cms.model.response import phasor
 
 NEGLIGIBLE = 1e-12
 """The share of a tail's power that its factor may leave out."""
@@ -27,9 +28,9 @@ def over_noise(vectors: Array, band: Band, tail: DenseTail | None) -> Array:
     moduli = np.abs(band.pilots)
     white = max(band.noise_var, LEAST_WHITE * tail.power * moduli.max() ** 2)
     factor, strengths = _factor(band.n_subcarriers, band.subcarrier_spacing_hz, tail.decay_ns)
-    cycles = np.arange(band.n_subcarriers) * band.subcarrier_spacing_hz * 1e-9 * tail.onset_ns
+    offset_hz = np.arange(band.n_subcarriers) * band.subcarrier_spacing_hz
     amplitude = moduli * np.sqrt(tail.power / white)
-    scale = (amplitude * np.exp(-2j * np.pi * cycles))[:, None]
+    scale = (amplitude * phasor(offset_hz, tail.onset_ns))[:, None]
 
     columns = vectors.reshape(len(vectors), -1)
     in_tail = (factor.T @ (scale * columns.conj())).conj()

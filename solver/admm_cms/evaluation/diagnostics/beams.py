@@ -7,12 +7,11 @@ import numpy as np
 from admm_cms.evaluation.diagnostics.lobes import clear_axes, places_of
 from admm_cms.model.arrays import Array
 from admm_cms.model.band import Band
-from admm_cms.model.directions import unit_vectors
+from admm_cms.model.directions import spread_over_sphere
 from admm_cms.model.response import antenna_factor
 
 _MOST_VALUES = 2**22
 """Beams x tones, or beams x antennas. A wider array gets fewer beams than it has cells."""
-_GOLDEN_ANGLE_DEG = 180 * (3 - math.sqrt(5))
 
 
 class Beams:
@@ -44,9 +43,7 @@ def _directions(places: Array, most: int) -> Array:
     # A filled aperture is sqrt(12) standard deviations wide, and has two cells per wavelength.
     cells = 2 * math.sqrt(12) * (places @ axes.T).std(axis=0) + 1
     if len(axes) == 3:
-        count = min(math.ceil(math.pi * cells[0] * cells[1]), most)
-        height = (2 * np.arange(count) + 1) / count - 1
-        return unit_vectors(_GOLDEN_ANGLE_DEG * np.arange(count), np.degrees(np.arcsin(height)))
+        return spread_over_sphere(min(math.ceil(math.pi * cells[0] * cells[1]), most))
     cells *= min(1, (most / cells.prod()) ** (1 / len(axes)))
     cosines = np.meshgrid(*(np.linspace(-1, 1, math.ceil(count) + 1) for count in cells))
     return np.reshape(cosines, (len(axes), -1)).T @ axes
