@@ -17,7 +17,7 @@ from cms_sweep.store.lock import locked
 from cms_sweep.store.manifest import Manifest
 from cms_sweep.store.profiles import drop_profiles
 from cms_sweep.store.results import NAME, Store
-from cms_sweep.store.unmeasured import relieved
+from cms_sweep.store.unmeasured import no_longer_lacking
 from cms_sweep.store.unmerged import SHARES
 from cms_sweep.store.variables import DONE, FAILED, metric_key
 from cms_sweep.store.writer import Finished
@@ -123,4 +123,4 @@ def _omit(tree: Tree, names: Collection[str]) -> Tree:
 
 def _cells(store: Store, manifest: Manifest, metrics: Sequence[str]) -> Iterator[Finished]:
     for batch in moved(store, manifest.layout):
-        yield batch._replace(cells=relieved(batch.cells, list(map(metric_key, metrics))))
+        yield batch._replace(cells=no_longer_lacking(batch.cells, list(map(metric_key, metrics))))

@@ -32,7 +32,7 @@ from cms_sweep.analysis.settings import Setting, driven_settings
 from cms_sweep.analysis.source import Block, Source
 from cms_sweep.analysis.statistics import Columns, Statistics, ranks, statistics
 from cms_sweep.analysis.tally import Tally
-from cms_sweep.analysis.thin import thin_points
+from cms_sweep.analysis.thin_points import thin_points
 from cms_sweep.config.schema import idle_tolerances
 from cms_sweep.store.layout import GIVING_WAY, Point
 from cms_sweep.store.manifest import Manifest

@@ -10,7 +10,7 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from cms_sweep.clusters.slurm_words import is_final_refusal
+from cms_sweep.clusters.slurm_messages import is_final_refusal
 from cms_sweep.console import RunError
 
 TIMEOUT_S = 150.0

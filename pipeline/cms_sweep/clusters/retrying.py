@@ -3,7 +3,7 @@
 import time
 
 from cms_sweep.clusters.commands import SlurmError
-from cms_sweep.clusters.slurm_words import is_final_refusal, is_queue_limit
+from cms_sweep.clusters.slurm_messages import is_final_refusal, is_queue_limit
 from cms_sweep.console import RunError, say
 
 PAUSES_S = (2.0, 300.0)

@@ -4,7 +4,7 @@ import time
 from collections.abc import Collection
 
 from cms_sweep.clusters.commands import QueuedJob
-from cms_sweep.clusters.slurm_words import is_ordinary_wait, settings_at_fault
+from cms_sweep.clusters.slurm_messages import is_ordinary_wait, settings_at_fault
 from cms_sweep.console import RunError, say
 
 STUCK_S = 6.0

@@ -28,7 +28,7 @@ def lacking(cells: Cells, keys: Collection[str]) -> Cells:
     return _changed(cells, lambda before: before.union(keys))
 
 
-def relieved(cells: Cells, keys: Collection[str]) -> Cells:
+def no_longer_lacking(cells: Cells, keys: Collection[str]) -> Cells:
     """The cells, of which none lacks these metrics."""
     return _changed(cells, lambda before: before.difference(keys))
 

@@ -14,7 +14,7 @@ import admm_cms
 import cms_sweep
 from admm_cms import InputError
 from cms_sweep import summarize
-from cms_sweep.analysis.thin import thin_points
+from cms_sweep.analysis.thin_points import thin_points
 from cms_sweep.config.snr import snr_warnings
 
 TWO_PATHS = """path,carrier_ghz,angle_deg,delay_ns,gain_db,phase_deg

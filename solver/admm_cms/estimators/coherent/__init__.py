@@ -18,8 +18,8 @@ from admm_cms.estimators.coherent.real_array import (
     on_one_clock,
 )
 from admm_cms.estimators.coherent.reference import is_seen, references
+from admm_cms.estimators.coherent.summary import PAIR_OR_FILTER, describe, doubts
 from admm_cms.estimators.coherent.ties import Belief, beliefs, mixed
-from admm_cms.estimators.coherent.words import PAIR_OR_FILTER, describe, doubts
 from admm_cms.estimators.nomp import nomp as free_gains
 from admm_cms.estimators.nomp.pursuit import NompSettings
 from admm_cms.estimators.robust import robust
