@@ -24,7 +24,7 @@ from admm_cms import (
     simulate,
 )
 from cms_sweep.console import print_table
-from common import blind, cpu_timed, numpy_iteration_s, sized, timed
+from common import blind, cpu_timed, numpy_iteration_s, sized
 
 RIVALS = {rival.__name__: rival for rival in (capon, music, esprit, sage, omp, anm)}
 PLAIN = {
@@ -47,10 +47,10 @@ def cost(trials: int = sized(3, 1)) -> None:
     for system, scene, power_dbm in COST_CASES.values():
         draws = [simulate(system, scene, power_dbm=power_dbm, trial=t) for t in range(trials)]
         captures = [blind(capture) for capture, _ in draws]
-        iteration_s = numpy_iteration_s(captures[0])
+        iteration_s = numpy_iteration_s(captures[0], timer=cpu_timed)
         for row, rival in zip(rows, RIVALS.values(), strict=True):
             rival(captures[0])
-            seconds = sum(timed(rival, capture)[0] for capture in captures) / trials
+            seconds = sum(cpu_timed(rival, capture)[0] for capture in captures) / trials
             row.append(round(seconds / iteration_s))
     print_table(["method", *COST_CASES], rows)
 
