@@ -1,16 +1,18 @@
 """Time and memory at ten times the antennas, subcarriers or grid cells, over the paper's size."""
 
 import tracemalloc
+from collections.abc import Callable
 from functools import partial
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from admm_cms import AdmmSettings, Grid, System, bartlett, cms, nomp, simulate
 from cms_sweep.console import print_table
 from common import cpu_timed, sized
 
+PAPER = System(), Grid()
 SIZES = {
-    "paper": (System(), Grid()),
     "antennas": (System(n_antennas=600), Grid()),
     "subcarriers": (System(n_subcarriers=1000, subcarrier_spacing_hz=(1.8e5, 3e5)), Grid()),
     "bandwidth": (System(n_subcarriers=1000), Grid()),
@@ -25,24 +27,29 @@ ESTIMATORS = {
 }
 
 
-def measure(system: System, grid: Grid) -> list[float]:
-    """Each estimator's best time of three, then its peak of memory."""
-    capture, _ = simulate(system, power_dbm=-55)
+def peak_bytes(work: Callable[[], object]) -> int:
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def ratios(size: str) -> list[float]:
+    """Each estimator's best time of three, in turns with the paper's size, and then its memory."""
+    pair = [(simulate(system, power_dbm=-55)[0], grid) for system, grid in (SIZES[size], PAPER)]
     values = []
     for estimator in ESTIMATORS.values():
-        values.append(min(cpu_timed(estimator, capture, grid=grid)[0] for _ in range(3)))
-        tracemalloc.start()
-        estimator(capture, grid=grid)
-        values.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
+        large, small = (partial(estimator, capture, grid=grid) for capture, grid in pair)
+        large_s, small_s = np.min([[cpu_timed(large)[0], cpu_timed(small)[0]] for _ in range(3)], 0)
+        values += [large_s / small_s, peak_bytes(large) / peak_bytes(small)]
     return values
 
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        results = {name: measure(*size) for name, size in SIZES.items()}
-    base = results.pop("paper")
+        rows = [[size, *ratios(size)] for size in SIZES]
     print_table(
         ["ten_times", *(f"{name}_{what}" for name in ESTIMATORS for what in ("time", "memory"))],
-        [[name, *(a / b for a, b in zip(row, base, strict=True))] for name, row in results.items()],
+        rows,
     )

@@ -70,7 +70,7 @@ def draw_profiles(
 def _across(n_methods: int, n_maps: int) -> int:
     """Panels in a row. One method's maps stay together."""
     if n_maps > 1:
-        return n_maps * (2 if n_methods > 1 else 1)
+        return n_maps * (2 if n_methods > 1 and n_maps == 2 else 1)
     return 2 if n_methods in (2, 6) else 3
 
 
