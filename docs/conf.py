@@ -68,7 +68,9 @@ def write_mathml(writer, node):
     """Browsers draw MathML themselves, so the site needs no script or font from elsewhere."""
     is_block = isinstance(node, nodes.math_block)
     mathml = convert(node.astext(), display="block" if is_block else "inline")
-    writer.body.append(f'<div class="math">{mathml}</div>' if is_block else mathml)
+    if is_block:  # Without the padding, a tall symbol gives its formula a scroll bar.
+        mathml = f'<div class="math" style="padding: 0.5em 0">{mathml}</div>'
+    writer.body.append(mathml)
     raise nodes.SkipNode
 
 
