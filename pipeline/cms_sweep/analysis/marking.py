@@ -10,7 +10,7 @@ from cms_sweep.analysis.source import Block, Source
 from cms_sweep.analysis.statistics import Columns
 from cms_sweep.analysis.tally import Tally
 from cms_sweep.store.layout import Point
-from cms_sweep.store.marks import BELOW_BOUND, CAPPED, KINDS, MIXED, STALE, THIN, Mark, stored_marks
+from cms_sweep.store.marks import BELOW_BOUND, CAPPED, KINDS, MIXED, STALE, THIN, stored_marks
 from cms_sweep.store.provenance import codes_in
 from cms_sweep.store.variables import DONE
 
@@ -68,10 +68,14 @@ class Marker:
             where[mark.kind][methods.index(mark.method)] = True
         ratios = self._ratios_below_bound(points)
         where |= {CAPPED: self._capped > 0, BELOW_BOUND: (ratios < 1).any(axis=0), THIN: thin}
-        for row, name in enumerate(methods):
-            if where[BELOW_BOUND][row].any():
-                marks.append(Mark(name, BELOW_BOUND, self._on_bound(row, ratios[:, row], points)))
-        return Marks(where, [mark.note for mark in marks] + _on_thin(methods, thin, points))
+        alike: dict[str, list[int]] = {}
+        for row, is_below in enumerate(where[BELOW_BOUND]):
+            if is_below.any():
+                causes = self._causes(methods[row], points["false_paths"][row][is_below])
+                alike.setdefault(causes, []).append(row)
+        notes = [mark.note for mark in marks]
+        notes += [self._on_bound(rows, ratios[:, rows], causes) for causes, rows in alike.items()]
+        return Marks(where, notes + _on_thin(methods, thin, points))
 
     def _ratios_below_bound(self, points: Columns) -> Array:
         """Parameters x methods x dims: RMSE over bound where that is surely below 1, else 1.
@@ -92,9 +96,19 @@ class Marker:
             ratios.append(np.where(is_below, ratio, 1))
         return np.array(ratios)
 
-    def _on_bound(self, row: int, ratios: Array, points: Columns) -> str:
-        name, is_below = self._source.methods[row], (ratios < 1).any(axis=0)
+    def _on_bound(self, rows: list[int], ratios: Array, causes: str) -> str:
+        """One note for methods with the same causes. `ratios` are parameters x rows x dims."""
+        names = ", ".join(self._source.methods[row] for row in rows)
+        verb, their = ("is", "its") if len(rows) == 1 else ("are", "their")
         titles = [k.shown.title for k, r in zip(self._kinds, ratios, strict=True) if (r < 1).any()]
+        return (
+            f"{names} {verb} significantly below {their} bound at "
+            f"{(ratios < 1).any(axis=(0, 1)).sum()} point(s): {their} {' and '.join(titles)} RMSE "
+            f"falls to {ratios.min():.2g} times the bound, which no unbiased estimator can. "
+            f"Likely causes: {causes}"
+        )
+
+    def _causes(self, name: str, false_paths: Array) -> str:
         manifest, causes = self._source.manifest, []
         if not manifest.target(name).startswith("admm_cms."):
             causes.append(
@@ -103,14 +117,10 @@ class Marker:
             causes.append("it knows where the scene puts its targets")
         if manifest.uses_grid(name):
             causes.insert(0, "the truth lies near a point of its grid")
-        if (points["false_paths"][row][is_below] > 1).any():
+        if (false_paths > 1).any():
             causes.append("one of many false paths is near by chance")
         causes.append("it is biased, as where paths merge or the bound exceeds the searched range")
-        return (
-            f"{name} is significantly below its bound at {is_below.sum()} point(s): its "
-            f"{' and '.join(titles)} RMSE falls to {ratios.min():.2g} times the bound, which no "
-            f"unbiased estimator can. Likely causes: {'; '.join(causes)}"
-        )
+        return "; ".join(causes)
 
 
 def _on_thin(methods: tuple[str, ...], thin: Array, points: Columns) -> list[str]:
