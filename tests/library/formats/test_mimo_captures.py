@@ -1,5 +1,7 @@
 """Capture files with an array at the user and with timed snapshots, and their warnings."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.io import savemat
@@ -129,3 +131,16 @@ def test_packets_that_do_not_keep_their_phase_get_a_warning():
     jumps = np.exp(2j * np.pi * np.random.default_rng(1).random((6, 1, 1, 1)))
     capture = built(tx_m, y=channel(tx_m) * jumps)
     assert "snapshot_time_s=null" in " ".join(diagnose(capture, Grid(), nomp(capture)))
+
+
+@pytest.mark.parametrize(
+    ("cause", "speed_m_s", "mirror"),
+    [("too fast for the snapshot interval", -30, 1), ("check tx_antenna_position_m", 9, -1)],
+)
+def test_bands_that_disagree_at_the_users_end_do_not_blame_the_receiver(cause, speed_m_s, mirror):
+    tx_m = panel(1, 4)[0]
+    second = built(tx_m, y=channel(mirror * tx_m, speed_m_s=speed_m_s)).bands[0]
+    capture = Capture((*built(tx_m).bands, replace(second, carrier_hz=1.001 * CARRIER_HZ)))
+    warnings = " ".join(diagnose(capture, Grid(), nomp(capture)))
+    assert cause in warnings
+    assert "check antenna_" not in warnings

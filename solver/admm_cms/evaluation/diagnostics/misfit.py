@@ -6,7 +6,7 @@ import numpy as np
 
 from admm_cms.evaluation.diagnostics.edges import STRONG, at_edges
 from admm_cms.evaluation.diagnostics.lobes import ALIKE, likeness, places_of
-from admm_cms.evaluation.diagnostics.outer_axes import in_one_outer_cell
+from admm_cms.evaluation.diagnostics.outer_axes import in_one_outer_cell, outer_mismatches
 from admm_cms.evaluation.diagnostics.spectrum import spectrum
 from admm_cms.likelihood.fitting import Rebuilt, fit_paths
 from admm_cms.model.arrays import Array
@@ -152,7 +152,9 @@ def _apart_by_band(capture: Capture, paths: Estimate, fits: list[Rebuilt]) -> st
     leads = ((own[:, :, None] > 0.5) & (own[:, None, :] < 0.02)).any(axis=0)
     in_angle, in_delay = _cells_apart(capture, paths)
     has_positions = any(band.antenna_position_m is not None for band in capture.bands)
+    in_place = (in_delay < SAME) & (in_angle < 2 * SAME)
     for is_in_line, cause in (
+        *((in_place & differs, cause) for differs, cause in outer_mismatches(capture, paths)),
         (in_delay < SAME, f"so check antenna_{'position' if has_positions else 'spacing'}_m"),
         (in_angle < 2 * SAME, "whose clocks may differ"),
     ):

@@ -95,17 +95,27 @@ def outer_doubts(capture: Capture, estimate: Estimate) -> list[str]:
     return notes
 
 
-def in_one_outer_cell(capture: Capture, paths: Estimate) -> Array:
-    """Paths x paths: whether neither their departures nor their speeds tell them apart."""
-    band, is_alike = capture.bands[0], np.ones((len(paths), len(paths)), bool)
+def outer_mismatches(capture: Capture, paths: Estimate) -> list[tuple[Array, str]]:
+    """Paths x paths for speed and departure: whether it tells them apart, and why bands might."""
+    band, found = capture.bands[0], []
+    if paths.speed_m_s is not None:
+        apart_m = (paths.speed_m_s[:, None] - paths.speed_m_s) * np.ptp(band.present_time_s)
+        cause = "at two speeds, as one path does that is too fast for the snapshot interval"
+        found.append((np.abs(apart_m) >= band.wavelength_m / 2, cause))
     if paths.departure_deg is not None:
         leaving = unit_vectors(paths.departure_deg, paths.departure_elevation_deg)
         shifts = (leaving[:, None] - leaving).reshape(-1, 3)
         alike = likeness(band.present_tx_m / band.wavelength_m, shifts)
-        is_alike &= alike.reshape(is_alike.shape) > 0.5
-    if paths.speed_m_s is not None:
-        apart_m = (paths.speed_m_s[:, None] - paths.speed_m_s) * np.ptp(band.present_time_s)
-        is_alike &= np.abs(apart_m) < band.wavelength_m / 2
+        cause = "with two departures, so check tx_antenna_position_m"
+        found.append((alike.reshape(len(paths), len(paths)) <= 0.5, cause))
+    return found
+
+
+def in_one_outer_cell(capture: Capture, paths: Estimate) -> Array:
+    """Paths x paths: whether neither their departures nor their speeds tell them apart."""
+    is_alike = np.ones((len(paths), len(paths)), bool)
+    for differs, _ in outer_mismatches(capture, paths):
+        is_alike &= ~differs
     return is_alike
 
 
