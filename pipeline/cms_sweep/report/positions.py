@@ -35,7 +35,7 @@ def draw_positions(pose: Pose, columns: Mapping[str, Array], folder: Path) -> No
             place = places[row]
             route = np.array([users[row], place, receiver])
             axes.plot(route.real, route.imag, color="0.75", linewidth=0.6)
-            label = str(row + 1) if z_m is None else f"{row + 1} ({z_m[row]:+.1f} m)"
+            label = str(row + 1) if z_m is None else f"{row + 1} (z {z_m[row]:.1f} m)"
             line = sum(abs(place - other) < reach / 12 for other in labelled) % 4
             offset = 5, 5 - 10 * line
             axes.annotate(label, (place.real, place.imag), offset, textcoords="offset points")

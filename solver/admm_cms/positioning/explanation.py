@@ -227,5 +227,8 @@ class Explanation:
 
     @property
     def key(self) -> bytes:
-        """What tells its routes from those of another."""
-        return np.array(self.routes).tobytes()
+        """What tells it from another: its routes, and on cones, which fit many places, its own."""
+        routes = np.array(self.routes).tobytes()
+        if self.paths.has_cone and not self.routes.is_straight.any():
+            return routes + self.paths.region(self.state).tobytes()
+        return routes

@@ -149,6 +149,11 @@ class Paths:
         sees_both = self.sees(ELEVATION) and self.sees(DEPARTURE_ELEVATION)
         return not sees_both and bool(self.given[Z] != 0 or self.is_spatial)
 
+    def region(self, states: Array) -> Array:
+        """Whole numbers [... x 3] that tell places apart on the scale of the scene."""
+        size = np.ptp(self.values[:, LENGTH]) / 8 + self.std[:, LENGTH].max()
+        return np.floor(states[..., :CLOCK] / size).astype(int)
+
     def with_given(self, states: Array) -> Array:
         """States with what is known put in."""
         return np.where(self.free, states, self.given)

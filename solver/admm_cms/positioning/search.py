@@ -8,6 +8,7 @@ from admm_cms.likelihood.newton import Schedule, descend
 from admm_cms.model.arrays import Array
 from admm_cms.positioning import seeds
 from admm_cms.positioning.bounce_seeds import from_bounces
+from admm_cms.positioning.cone_seeds import from_cones
 from admm_cms.positioning.explanation import Explanation, log_odds, log_prior, path_misfit
 from admm_cms.positioning.paths import (
     CURVATURE,
@@ -136,7 +137,7 @@ def _explored(paths: Paths) -> list[Explanation]:
     direct = [seeds.from_direct(paths, path) for path in seeds.direct_candidates(paths)]
     explore(np.vstack([*direct, seeds.from_ranges(paths)]))
     if paths.sees(DEPARTURE) and not any(map(_settles_it, found)):
-        explore(from_bounces(paths))
+        explore(np.vstack([from_bounces(paths), from_cones(paths)]))
     # A direct path alone is the rival that every use of the other paths must beat.
     if firsts := [states[0] for states in direct if len(states)]:
         alone = assigned(paths, np.array(firsts), has_ground, direct_only=True)

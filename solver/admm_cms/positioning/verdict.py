@@ -18,7 +18,7 @@ from admm_cms.positioning.paths import (
     Paths,
     Z,
 )
-from admm_cms.positioning.routes import DIRECT, UNEXPLAINED
+from admm_cms.positioning.routes import DIRECT, OBSTRUCTED, UNEXPLAINED
 from admm_cms.positioning.search import explanations
 
 NO_USER = -1.0
@@ -138,6 +138,19 @@ def _fixes_alone(explanation: Explanation) -> bool:
     return bool(is_direct.any()) and replace(explanation, routes=alone).is_fixed
 
 
+def _is_loose_on_cones(best: Explanation) -> bool:
+    """A bounce sets a line just one condition, so a few of them fit a wrong place with ease."""
+    paths, routes = best.paths, best.routes
+    if not (paths.has_cone and paths.sees(DEPARTURE)):
+        return False
+    if ((routes.kind == DIRECT) & ~routes.grounded).any():
+        return best.spare < 3
+    # A path that is left out, or may bend, shows that others too may be no single bounces.
+    n_strays = np.isin(routes.kind, (UNEXPLAINED, OBSTRUCTED)).sum()
+    n_needed = n_strays + (n_strays > 0) + 2 * (best.level > paths.stated_level)
+    return bool(len(paths) - n_strays - best.free.size <= n_needed)
+
+
 def _doubts(best: Explanation) -> tuple[list[str], float]:
     """What the position rests on but cannot check, and the chance that it is altogether wrong."""
     paths, routes = best.paths, best.routes
@@ -145,11 +158,12 @@ def _doubts(best: Explanation) -> tuple[list[str], float]:
     # Only a bounce's departure, or its own range, tells the user from an image in a wall.
     has_witness = (routes.has_bounce & paths.has[:, [DEPARTURE, CURVATURE]].any(axis=1)).any()
     is_few = (best.n_conditions > 0).mean() < FEW
-    is_convincing = best.surprise > CONVINCING and (best.spare > 1 or not is_few)
+    is_loose = _is_loose_on_cones(best)
+    is_convincing = best.surprise > CONVINCING and (best.spare > 1 or not is_few) and not is_loose
     if is_convincing and (has_witness or not direct.size):
         return [], 0.0
     is_minimal = best.spare < 1 and (routes.kind != UNEXPLAINED).all()
-    is_usual = is_minimal and best.surprise > 0 and (routes.kind == DIRECT).any()
+    is_usual = (is_minimal or is_loose) and best.surprise > 0 and (routes.kind == DIRECT).any()
     if direct.size and (is_convincing or is_usual or _fixes_alone(best)):
         gain_db = paths.gain_db[direct[0]]
         path = f"the path at {paths.values[direct[0], LENGTH] / METRES_PER_NS:.4g} ns"
@@ -160,8 +174,12 @@ def _doubts(best: Explanation) -> tuple[list[str], float]:
             return [weak], 1.0
         if gain_db < WEAK_DB:
             return [f"{weak}, so the deviations were widened"], 0.5
-        if has_witness and best.spare > 0:
+        if has_witness and best.spare > 0 and not is_loose:
             return [], 0.0
+        is_alone = not has_witness and (routes.kind == UNEXPLAINED).any()
+        if paths.sees(DEPARTURE) and (is_alone or (is_loose and best.level > paths.stated_level)):
+            alone = f"{path} is taken as the direct one, but no bounce fits that well"
+            return [f"{alone}, so the deviations were widened"], 0.3
         assumed = " and the others as single bounces" * (not _fixes_alone(best))
         return [
             f"{path} is taken as the direct one{assumed}, which these paths cannot check: if it "
@@ -170,7 +188,7 @@ def _doubts(best: Explanation) -> tuple[list[str], float]:
     agree = f"{(best.n_conditions > 0).sum()} of {len(paths)} paths agree on a place"
     if best.surprise < BY_CHANCE or (best.spare < 1 and not is_minimal):
         return [f"{agree}, which as many paths do by chance"], 1.0
-    if best.surprise < DOUBTFUL or is_minimal or is_few:
+    if best.surprise < DOUBTFUL or is_minimal or is_few or is_loose:
         return [
             f"{agree}, which may be chance, so the deviations were widened. {_advice(paths)}"
         ], 0.3
@@ -178,13 +196,19 @@ def _doubts(best: Explanation) -> tuple[list[str], float]:
 
 
 def _remarks(best: Explanation) -> list[str]:
-    times = best.level / best.paths.stated_level
-    if best.paths.has_deviations and times > 2:
-        return [
+    paths, remarks = best.paths, []
+    times = best.level / paths.stated_level
+    if paths.has_deviations and times > 2:
+        remarks.append(
             f"the paths fit {times:g} times worse than their deviations say, so the "
             "position's were widened"
-        ]
-    return []
+        )
+    if paths.has_cone and not paths.is_spatial and paths.sees(DEPARTURE) and not _fixes_alone(best):
+        remarks.append(
+            "neither array sees elevation, so every bounce is taken as on an upright wall: the "
+            "ground or a scatterer at another height makes the position wrong"
+        )
+    return remarks
 
 
 def _missing(paths: Paths) -> str:

@@ -82,6 +82,36 @@ def test_flat_arrays_report_cones_and_mirrored_directions(line):
     np.testing.assert_allclose(fix.position_m, USER, atol=0.01)
 
 
+def on_a_line(routes, line):
+    columns = traced(routes, Pose(z_m=6))
+    azimuth, elevation = np.radians([columns[line[0]], columns.pop(line[1])])
+    return columns | {line[0]: np.degrees(np.arcsin(np.sin(azimuth) * np.cos(elevation)))}
+
+
+@pytest.mark.parametrize("line", [ARRIVAL, LEAVING])
+@pytest.mark.parametrize("seed", range(2))
+def test_a_line_and_a_panel_need_no_direct_path(line, seed):
+    rng = np.random.default_rng(seed)
+    columns = on_a_line(singles(rng.uniform([4, -12, 0], [18, 16, 12], (7, 3))), line)
+    fix = locate_user(estimate_of(columns, rng=rng), Pose(z_m=6))
+    assert np.linalg.norm(fix.position_m - USER) < 4 * np.linalg.norm(fix.position_std_m) < 4
+
+
+@pytest.mark.parametrize("line", [ARRIVAL, LEAVING])
+@pytest.mark.parametrize("seed", range(3))
+def test_two_bounces_on_a_cone_give_no_position_without_a_warning(line, seed):
+    rng = np.random.default_rng(seed)
+    columns = on_a_line(singles(rng.uniform([4, -12, 0], [18, 16, 12], (2, 3))), line)
+    fix = locate_user(estimate_of(columns, rng=rng), Pose(z_m=6))
+    assert fix.missing or fix.warnings
+
+
+def test_a_direct_path_that_no_bounce_fits_is_doubted():
+    estimate = estimate_of(traced([POINTS[:2], POINTS[2:4]]), rng=np.random.default_rng(0))
+    fix = locate_user(estimate, POSE)
+    assert fix.missing or np.linalg.norm(fix.position_std_m) > 3
+
+
 def test_a_panel_and_the_users_height_stand_in_for_the_clock():
     ground = np.array([-3, 2, 0]) + 6 / 7.5 * np.array([25, 3, 0])
     columns = traced([[], [ground], *singles(POINTS[:1])], clock_ns=25)
