@@ -58,7 +58,7 @@ def choose_lobe(fit: Hypothesis, index: int) -> Hypothesis:
     rows = fit.space.direction_rows
     for alias in _aliases(fit, index):
         there, here = (np.linalg.norm(f.paths[rows, index]) for f in (alias, fit))
-        tie = TIE if there < here < 1 else 0.0
+        tie = TIE if there < here < 1 or there < here - 0.1 else 0.0
         fit = better(fit, alias, -TIE if there > here + 0.1 else tie)
     return fit
 

@@ -159,7 +159,7 @@ def _describe(fit: Hypothesis, curved: bool, timings: list[Timing | None]) -> li
         words.append("a timing offset per snapshot")
     if fit.is_filtered:
         edges_db = [_droop_db(response) for response in _responses(fit)]
-        words.append(f"a filter that droops by {', '.join(f'{db:.1f}' for db in edges_db)} dB")
+        words.append(f"a filter that droops by {', '.join(f'{db:z.1f}' for db in edges_db)} dB")
     variances = [part.variance for part in fit.calibrations if part is not None]
     if variances:
         nepers, radians = np.sqrt(np.mean(variances, axis=0))
