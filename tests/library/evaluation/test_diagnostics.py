@@ -10,6 +10,7 @@ from admm_cms import (
     Estimate,
     Grid,
     NompSettings,
+    RandomScene,
     System,
     bartlett,
     diagnose,
@@ -179,3 +180,10 @@ def test_either_swap_of_an_odd_count_is_named_and_so_is_the_wrong_cure(swap, key
     assert said(swap) == []
     assert f"capture.fft_order={key}" in said(False)[-1]
     assert f"capture.fft_order={key}" in said("ifftshift" if swap == "fftshift" else "fftshift")[-1]
+
+
+def test_sparse_pilots_are_not_taken_for_fft_order():
+    system = System(n_antennas=8, n_subcarriers=48, pilot_share=0.3)
+    for trial in range(30):
+        capture, _ = simulate(system, RandomScene(n_targets=2), snr_db=15, trial=trial)
+        assert not any("FFT order" in note for note in diagnose(capture))

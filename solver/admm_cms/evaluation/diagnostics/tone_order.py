@@ -103,17 +103,25 @@ def _is_sharper_swapped(band: Band, given: Array) -> bool:
     """
     used, middle = band.pilots != 0, band.n_subcarriers // 2
     is_at_end = used[-2:].all() if not used[0] else used[1] and not used[-1] and used.size % 2
-    if middle > 4 and is_at_end and not used[middle - 1 : middle + 2].any():
+    if middle > 4 and is_at_end and _has_guards_mid_band(used):
         return True
     swapped = np.fft.fftshift(given, axes=-1)
-    chance = 1.05 + 4 / math.sqrt(given.size)
+    chance = 1.05 + 4 / math.sqrt(np.count_nonzero(given) or 1)
     beams = Beams(band)
     gain = _sharpness(swapped, beams) / _sharpness(given, beams)
-    if not 1 / chance <= gain <= chance:
-        return gain > 1
+    if gain < 1 / chance:
+        return False
     weights = np.abs(band.unit_pilots)
-    left = _unexplained(given, weights)
-    return left > (_FAR_BETTER + chance - 1) * _unexplained(swapped, np.fft.fftshift(weights))
+    better = _unexplained(given, weights) / _unexplained(swapped, np.fft.fftshift(weights))
+    return better > (1 / _FAR_BETTER if gain > chance else _FAR_BETTER + chance - 1)
+
+
+def _has_guards_mid_band(used: Array) -> bool:
+    """Whether a gap lies around the middle, and is not just one of many between sparse pilots."""
+    middle = used.size // 2
+    tones = np.flatnonzero(used)
+    gap = tones[tones > middle].min(initial=used.size) - tones[tones < middle].max(initial=-1) - 1
+    return not used[middle - 1 : middle + 2].any() and tones.size > 0.75 * (used.size - gap)
 
 
 def _sharpness(channel: Array, beams: Beams) -> float:
