@@ -96,6 +96,7 @@ def flipping():
         (lambda: received([(0, 0, 1)], chains(), noise=1, count=1), "too noisy"),
         (lambda: received([(0, 0, 0)], chains(), noise=1, count=2000), "too noisy"),
         (flipping, "antenna 2 changes"),
+        (lambda: received([(0, 0, 1)], chains(), subcarrier_index=INDEX + 40), "lacks"),
     ],
 )
 def test_a_reference_is_refused_with_the_cause(reference, cause):
@@ -106,6 +107,6 @@ def test_a_reference_is_refused_with_the_cause(reference, cause):
 def test_a_doubtful_reference_gets_a_warning():
     capture = received(PATHS[:1], chains())
     with pytest.warns(UserWarning, match="several paths"):
-        calibrate(capture, received([(0, 0, 1), (40, 50, 0.6)], chains(), noise=0.01))
+        calibrate(capture, received([(0, 0, 1), (40, 50, 0.25)], chains(), noise=0.01))
     with pytest.warns(UserWarning, match="dB noisier than the capture"):
         calibrate(capture, received([(0, 0, 1)], chains(), noise=0.2))

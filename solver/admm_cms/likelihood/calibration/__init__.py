@@ -87,10 +87,11 @@ def calibrate(
 
 
 def _band_for(band: Band, reference: Capture) -> Band:
-    """The reference's band that has the middle of this band's tones."""
+    """The reference's band that is nearest to this one. Their tones must overlap."""
     own = min(reference.bands, key=lambda other: abs(other.centre_hz - band.centre_hz))
+    reach_hz = sum(each.subcarrier_spacing_hz * each.n_subcarriers / 2 for each in (own, band))
     require(
-        abs(own.centre_hz - band.centre_hz) <= own.subcarrier_spacing_hz * own.n_subcarriers / 2,
+        abs(own.centre_hz - band.centre_hz) <= reach_hz or own.carrier_hz == band.carrier_hz,
         f"the reference has no band at the carrier of {list_ghz([band.carrier_hz])}, only at "
         f"{list_ghz(other.carrier_hz for other in reference.bands)}: chains differ between bands",
     )
@@ -117,7 +118,7 @@ def _calibrated(
     tones, smooth = tones[is_clear], smooth[:, is_clear]
     chains = smooth / _known_path(band, smooth, tones, direction, delay_ns)
     chains /= np.sqrt(np.mean(np.abs(chains) ** 2))
-    notes = doubts(chains, is_clear, error / own_error if own_error > 1e-12 else 0)
+    notes = doubts(chains, is_clear, error, error / own_error if own_error > 1e-12 else 0)
 
     weight = _tone_weights(chains, response.scatter[:, is_clear])
     factor = np.zeros((band.n_antennas, band.n_subcarriers), complex)

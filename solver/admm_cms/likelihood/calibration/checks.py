@@ -14,8 +14,11 @@ LEAST_SNR = 10.0
 """Each antenna's response must stand this far above its own error, tone by tone."""
 LEAST_PACKET_SNR = 30.0
 """A whole snapshot must stand this far above the noise, or noise could be lined up as a signal."""
-MOST_RIPPLE_DB = 2.5
-"""Chains whose gains over the tones differ by more than this RMS look like a second path."""
+MOST_RIPPLE_DB = 1.0
+"""Chains whose gains over the tones differ by more than this RMS look like a second path.
+
+An echo 15 dB down gives about this much, and becomes a false path as strong in every estimate.
+"""
 NOISIER = 4.0
 """A reference gets a warning if its error's variance is this many times that of the capture."""
 
@@ -93,15 +96,18 @@ def clear_tones(smooth: Array, variance: Array) -> Array:
     return is_clear
 
 
-def doubts(chains: Array, is_clear: Array, noisier: float) -> list[str]:
-    """Warnings about a reference that is used. `noisier` is its error over the capture's own."""
+def doubts(chains: Array, is_clear: Array, error: float, noisier: float) -> list[str]:
+    """Warnings about a reference that is used.
+
+    `error` is its relative variance, and `noisier` is that over the capture's own.
+    """
     notes = []
     if not is_clear.all():
         notes.append(f"is too weak on {np.count_nonzero(~is_clear)} tone(s), which are left out")
     level_db = 20 * np.log10(np.abs(chains))
     level_db -= level_db.mean(axis=0)
     ripple_db = float(np.sqrt(level_db.var(axis=1).mean()))
-    if ripple_db > MOST_RIPPLE_DB:
+    if ripple_db**2 > MOST_RIPPLE_DB**2 + (20 / math.log(10)) ** 2 * error / 2:
         notes.append(
             f"fades differently on each antenna, by {ripple_db:.1f} dB RMS, as if it had several "
             "paths. They would be taken for the receiver's, and bias every estimate"
