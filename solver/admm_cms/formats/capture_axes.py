@@ -154,7 +154,7 @@ def _arrange(y: Array, tables: dict[str, Any], n_bands: int) -> tuple[list[Array
     if y.ndim >= 3:
         advice = (
             ". With more than one snapshot, say what each axis is. The sizes suggest "
-            f"axes=[{_guess(y, n_bands)}], where a number picks one entry: check that"
+            f"axes=[{_guess(y, n_bands, tables)}], where a number picks one entry: check that"
         )
     require(
         y.ndim == 3 or (y.ndim, n_bands) == (2, 1),
@@ -175,6 +175,7 @@ def _arrange(y: Array, tables: dict[str, Any], n_bands: int) -> tuple[list[Array
         options = [axes for axes in itertools.permutations(_AXES) if fits(axes)]
     if not options:
         given = "".join(f" and {name} of shape {_shape(table)}" for name, table in tables.items())
+        given = given.replace("subcarrier_index", "subcarrier_index or frequency_hz")
         raise InputError(
             f"y has shape {y.shape}, which does not fit {n_bands} value(s) in carrier_hz"
             f"{given}{advice}"
@@ -187,7 +188,7 @@ def _arrange(y: Array, tables: dict[str, Any], n_bands: int) -> tuple[list[Array
     return list(stack.transpose([order.index(axis) for axis in _AXES])), order
 
 
-def _guess(y: Array, n_bands: int) -> str:
+def _guess(y: Array, n_bands: int, tables: dict[str, Any]) -> str:
     """Tones are usually the most and antennas the fewest. It is only ever offered, not used."""
     shape, names = y.shape, ["0"] * y.ndim
     if n_bands > 1 and n_bands in shape:
@@ -195,7 +196,8 @@ def _guess(y: Array, n_bands: int) -> str:
     if shape[-1] == 2 and names[-1] == "0" and names.count("0") > 2 and not np.imag(y).any():
         names[-1] = "complex"
     free = [axis for axis, name in enumerate(names) if name == "0"]
-    names[max(free, key=lambda axis: (shape[axis], axis))] = "subcarrier"
+    counts = {row.size for rows in _rows(tables, n_bands, False).values() for row in rows}
+    names[max(free, key=lambda axis: (shape[axis] in counts, shape[axis], axis))] = "subcarrier"
     free = [axis for axis, name in enumerate(names) if name == "0"]
     names[min(free, key=lambda axis: (shape[axis] == 1, shape[axis]))] = "antenna"
     if "0" in names:

@@ -14,7 +14,7 @@ from admm_cms.model.errors import InputError, require, require_range
 from admm_cms.model.frequencies import LEAST_SPACING_HZ, comb_of
 from admm_cms.model.position_tables import POSITIONS, TX_POSITIONS, positions_per_band
 from admm_cms.model.response import SPEED_OF_LIGHT_M_S
-from admm_cms.model.tones import fft_index
+from admm_cms.model.tones import fft_index, without_damaged_snapshots
 
 TIMES = "snapshot_time_s"
 
@@ -107,6 +107,8 @@ def _band(fields: dict[str, Any], fft_order: bool | str, conjugate: bool) -> Ban
     y = fields["y"]
     require(y.dtype.kind in "biufc", f"y must hold numbers, not {y.dtype}")
     require(y.ndim >= 2, f"y must be [snapshots x] antennas x subcarriers, not {y.shape}")
+    if y.ndim - (TX_POSITIONS in fields) == 3 and y.size:
+        y = fields["y"] = without_damaged_snapshots(y, fields.get("pilots"))
     if "pilots" not in fields:
         has_value = (y != 0) & ~np.isnan(y)
         fields["pilots"] = has_value.any(axis=tuple(range(y.ndim - 1)))

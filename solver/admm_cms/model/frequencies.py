@@ -75,14 +75,17 @@ def _even_comb(frequency_hz: Array) -> tuple[float, float, Array]:
     )
     usual_hz, unit_hz = gaps[gaps < 1.6 * gaps.min()].mean(), _rounding_unit(tones)
     common_hz = float(np.gcd.reduce(np.rint(gaps).astype(np.int64)))
+    # Each comb is the steps over the gaps, and by how much the tones may then have been rounded.
+    combs = [(np.ones(gaps.size), 0.6 * unit_hz)] if _alternates(gaps, unit_hz) else []
     for guess_hz in *(usual_hz / np.arange(1, _MOST_PARTS + 1)), common_hz:
-        if guess_hz < 0.999 * LEAST_SPACING_HZ or np.ptp(tones) > limits.SUBCARRIERS * guess_hz:
-            continue
-        steps = np.concatenate([[0], np.rint(gaps / guess_hz).cumsum()])
+        if guess_hz >= 0.999 * LEAST_SPACING_HZ and np.ptp(tones) <= limits.SUBCARRIERS * guess_hz:
+            may_be_rounded = guess_hz == usual_hz and unit_hz < guess_hz / 2
+            combs.append((np.rint(gaps / guess_hz), 0.65 * unit_hz * may_be_rounded))
+    for strides, rounding_hz in combs:
+        steps = np.concatenate([[0], strides.cumsum()])
         spacing_hz, start_hz = np.polyfit(steps, tones - tones[0], 1)
         off_hz = np.abs(tones - tones[0] - start_hz - spacing_hz * steps).max()
-        is_rounded = guess_hz == usual_hz and off_hz <= 0.65 * unit_hz and unit_hz < spacing_hz / 2
-        if off_hz <= EXACT * spacing_hz or is_rounded:
+        if off_hz <= max(EXACT * spacing_hz, rounding_hz):
             if off_hz > NOTABLE * spacing_hz:
                 warnings.warn(
                     f"{NAME} is taken for even steps of {spacing_hz:.7g} Hz that were rounded to "
@@ -97,6 +100,12 @@ def _even_comb(frequency_hz: Array) -> tuple[float, float, Array]:
         f"tones lie on no even comb of at most {limits.SUBCARRIERS:,} tones that are at least 1 "
         "kHz apart. Measure with a linear sweep, or give each evenly spaced segment as a band"
     )
+
+
+def _alternates(gaps: Array, unit_hz: float) -> bool:
+    """Whether the gaps are one and two units of rounding, each too often for a few empty tones."""
+    counts = [np.count_nonzero(np.abs(gaps - size * unit_hz) < 0.1) for size in (1, 2)]
+    return bool(unit_hz >= LEAST_SPACING_HZ and sum(counts) == gaps.size and min(counts) >= 3)
 
 
 def _rounding_unit(tones: Array) -> float:

@@ -1,5 +1,7 @@
 """From tones as they were measured to the even, ascending comb that a band holds."""
 
+import warnings
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,6 +10,27 @@ from admm_cms.model.arrays import Array, numeric, vector
 from admm_cms.model.errors import InputError, require
 
 SWAPS = ("fftshift", "ifftshift")
+_MOST_DAMAGED = 0.1
+
+
+def without_damaged_snapshots(y: Array, pilots: Array | None) -> Array:
+    """Snapshots x any other axes, in which the few that alone have some NaN are lost packets."""
+    missing = np.isnan(y).reshape(len(y), -1, y.shape[-1])
+    is_lost = missing.all(axis=(1, 2))
+    own = missing & ~missing[~is_lost].all(axis=0)
+    if pilots is not None and np.size(pilots) == y.shape[-1]:
+        own &= np.ravel(pilots) != 0
+    damaged = np.flatnonzero(own.any(axis=(1, 2)) & ~is_lost)
+    if not 0 < damaged.size <= _MOST_DAMAGED * np.count_nonzero(~is_lost):
+        return y
+    warnings.warn(
+        f"{damaged.size} snapshot(s) are NaN on only some antennas or tones, and count as lost "
+        f"packets. The first is {damaged[0]}, counted from 0",
+        stacklevel=5,
+    )
+    y = y.copy()
+    y[damaged] = np.nan
+    return y
 
 
 def without_nan(y: ArrayLike, pilots: ArrayLike) -> tuple[Array, Array]:

@@ -168,3 +168,47 @@ def test_an_older_deepmimo_is_named(tmp_path):
             read()
     with pytest.raises(InputError, match="DeepMIMO 3"):
         read_capture(file)
+
+
+def test_a_damaged_number_type_is_not_read(tmp_path):
+    """h5py gives this real part 16 bytes, over the imaginary part. Reading it corrupts memory."""
+    odd, pair = h5py.h5t.IEEE_F64LE.copy(), h5py.h5t.create(h5py.h5t.COMPOUND, 16)
+    odd.set_ebias(1100)
+    pair.insert(b"real", 0, odd)
+    pair.insert(b"imag", 8, h5py.h5t.IEEE_F64LE)
+    with h5py.File(tmp_path / "a.h5", "w") as root:
+        h5py.h5d.create(root.id, b"y", pair, h5py.h5s.create_simple((3, 10)))
+    with pytest.raises(InputError, match=r"names|damaged"):
+        read_capture(tmp_path / "a.h5", **PLAN)
+
+
+@pytest.mark.parametrize("count", [56, 64, 85])
+def test_rounding_by_over_half_a_step(count):
+    true_hz = np.linspace(5e9, 5.1e9, count)
+    with pytest.warns(UserWarning, match="rounded to 1e.06 Hz"):
+        capture = Capture.from_arrays(swept(true_hz).T, frequency_hz=true_hz.round(-6))
+    assert nomp(capture).delay_ns == pytest.approx([60], abs=0.2)
+
+
+@pytest.mark.parametrize("empty", [[28], [7, 21, 28, 35, 49]])
+def test_empty_tones_are_not_taken_for_rounding(empty):
+    true_hz = np.delete(5e9 + 1e6 * np.arange(57), empty)
+    (band,) = Capture.from_arrays(swept(true_hz).T, frequency_hz=true_hz).bands
+    assert band.subcarrier_spacing_hz == 1e6
+
+
+def test_a_few_packets_with_stray_nan_are_lost():
+    y, options = PACKETS.copy(), PLAN | {"axes": "snapshot,antenna,subcarrier"}
+    y[..., 0] = y[5] = y[7, 1, 2] = y[9, :, 4] = np.nan
+    with pytest.warns(UserWarning, match="2 snapshot.* The first is 7"):
+        (band,) = Capture.from_arrays(y, **options).bands
+    assert np.flatnonzero(~band.has_snapshot).tolist() == [5, 7, 9]
+    y[::2, 0, 3] = np.nan
+    with pytest.raises(InputError, match="NaN for only some"):
+        Capture.from_arrays(y, **options)
+
+
+def test_the_suggested_axes_fit_the_frequencies(tmp_path):
+    np.savez(tmp_path / "a.npz", y=PACKETS, frequency_hz=EVEN[:10])
+    with pytest.raises(InputError, match=r"suggest axes=\[snapshot,antenna,subcarrier\]"):
+        read_capture(tmp_path / "a.npz")

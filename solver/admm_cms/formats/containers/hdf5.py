@@ -75,7 +75,7 @@ def _entry(name: str, node: Any, from_matlab: bool, budget: Budget) -> Entry:
         return EMPTY
     is_reversed = from_matlab or "MATLAB_class" in node.attrs
     shape = node.shape[::-1] if is_reversed else node.shape
-    if node.attrs.get("MATLAB_class") in (b"char", "char"):
+    if node.attrs.get("MATLAB_class") in (b"char", "char") and _is_numeric(node.dtype):
         return Entry(TEXT, shape, lambda: np.array("".join(map(chr, node[()].ravel()))))
     if h5py.check_string_dtype(node.dtype) and node.dtype.itemsize <= limits.NAME_LENGTH:
         return Entry(TEXT, shape, lambda: np.array(node.asstr()[()], str))
@@ -148,7 +148,12 @@ def _is_numeric(dtype: Any) -> bool:
     if dtype.names is None:
         return dtype.kind in "biufc"
     fields = tuple(name.lower() for name in dtype.names)
-    return fields in _COMPLEX_FIELDS and dtype.itemsize <= 16
+    if fields not in _COMPLEX_FIELDS or dtype.itemsize > 16:
+        return False
+    # h5py widens a damaged float type in place. HDF5 would then write past the array's end.
+    (first, start), (second, middle) = sorted(dtype.fields.values(), key=lambda field: field[1])
+    is_apart = start + first.itemsize <= middle and middle + second.itemsize <= dtype.itemsize
+    return is_apart and _is_numeric(first) and _is_numeric(second)
 
 
 def _as_numbers(stored: Any) -> Array:
