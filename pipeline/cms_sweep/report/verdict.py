@@ -84,7 +84,7 @@ def _along_a_dimension(summary: Summary, names: Names) -> Table:
     is_thin = summary.marks[THIN].max(axis=others) & ~is_full.max(axis=others)
     averaged = counts & (summary.points["trials"] > 0)
     anywhere = averaged.any(axis=(0, 1 + dims.index(dim)), keepdims=True)
-    is_partial = (anywhere & ~averaged).any(axis=others) & averaged.any(axis=others)
+    is_partial = (anywhere & ~averaged).max(axis=others) & averaged.max(axis=others)
 
     def mean(name: str) -> np.ndarray:
         values = np.where(counts, summary.points[name], np.nan)

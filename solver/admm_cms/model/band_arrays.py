@@ -75,7 +75,8 @@ def with_comb(arrays: dict[str, Any], fft_order: bool | str | None) -> dict[str,
 
 def _with_tx_antennas(y: Any, n_bands: int) -> Axes:
     """Our own order of axes, for a `y` that has transmit antennas."""
-    require(np.iterable(y) and len(y), "y must be bands x transmit antennas x antennas x tones")
+    is_list = bool(np.iterable(y))
+    require(is_list and len(y), "y must be bands x transmit antennas x antennas x tones")
     n_axes = np.ndim(y[0]) + 1
     has_band = len(y) == n_bands and n_axes > 3
     outer = ["band"] * has_band + ["snapshot"] * (n_axes - has_band > 3)

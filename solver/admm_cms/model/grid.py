@@ -158,7 +158,7 @@ def profile_shape(capture: Capture, grid: Grid) -> tuple[int, ...]:
 
 def nearest_cells(capture: Capture, grid: Grid, paths: Channel | Estimate) -> dict[str, Array]:
     """Each path's nearest cell, by parameter name. The cells may be too many to search."""
-    nearest = {}
+    nearest: dict[str, Array] = {}
     for cells in ends_of(capture, grid):
         angle_deg, elevation_deg = (getattr(paths, name) for name in cells.names)
         if angle_deg is not None:

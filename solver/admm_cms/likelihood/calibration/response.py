@@ -39,7 +39,7 @@ def shared_response(channel: Array, tones: Array) -> Response:
         return Response(channel[0], variance, scatter, 1)
     mean = channel[np.linalg.norm(channel, axis=(1, 2)).argmax()]
     for _ in range(3):
-        slope = phase_slopes(np.vecdot(mean, channel, axis=-2), tones)
+        slope = phase_slopes(np.vecdot(mean.mT, channel.mT), tones)
         guess = mean * _turn(slope[0], tones)
         mean, scatter = _mean_and_scatter(channel, guess)
         moved = _mean_and_scatter(channel * _turn(slope[0] - slope, tones)[:, None], guess)
