@@ -23,6 +23,8 @@ from cms_sweep.report.latex_text import escaped
 from cms_sweep.report.style import has_fixed_width
 
 PANEL_INCHES = 3.5
+_TIE = "\N{NO-BREAK SPACE}"
+"""Keeps a number and its unit on one line."""
 _LINE = 1.25
 """The height of a line, in font sizes."""
 Legend = Mapping[str, Any]
@@ -143,8 +145,9 @@ def _add_legend(figure: Figure, entries: Legend, width: float) -> float:
 def _wrap(text: Any, inches: float) -> int:
     """Break a text to fit a length, and return its number of lines."""
     most = max(8, int(inches * 72 / (_character() * text.get_fontsize())))
-    lines = [part for line in text.get_text().splitlines() for part in textwrap.wrap(line, most)]
-    text.set(text="\n".join(lines), linespacing=1)
+    tied = re.sub(r"(?<=\d) (?=([kMG]?Hz|dBm?|ns|m|m/s)\b)", _TIE, text.get_text())
+    lines = [part for line in tied.splitlines() for part in textwrap.wrap(line, most)]
+    text.set(text="\n".join(lines).replace(_TIE, " "), linespacing=1)
     return len(lines)
 
 

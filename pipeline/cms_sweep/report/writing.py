@@ -90,7 +90,10 @@ def _write(store: Store, folder: Path, options: Options) -> Written:
         drawn = draw_figures(summary, names, arrangement, kinds, folder, options.style)
         profile = _profile_files(store.folder, folder, options) if "profile" in wanted else []
     if profile is None:
-        notes.append("profile.png is left out: its data are saved when a run ends")
+        notes.append(
+            "profile.png is left out: its data are saved when a run ends, for the methods that "
+            "give a profile"
+        )
     elif profile:
         drawn.append(Drawn("profile", _PROFILE, profile))
     files += [file for figure in drawn for file in figure.files]
