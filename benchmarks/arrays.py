@@ -1,15 +1,20 @@
 """`nomp` and `robust` on a panel and on other arrays: their errors against the bound, and cost."""
 
-import argparse
-
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from admm_cms import RandomScene, System, nomp, robust, sage, simulate
 from admm_cms.evaluation.bounds import path_bounds
-from admm_cms.model.parameters import parameters_of
 from cms_sweep.console import print_table
-from common import blind, cpu_timed, numpy_iteration_s, sized
+from common import (
+    blind,
+    cpu_timed,
+    nearest_in_delay,
+    numpy_iteration_s,
+    path_errors,
+    rms,
+    run_section,
+    sized,
+)
 
 RNG = np.random.default_rng(0)
 PANEL = System(n_antennas=8, n_rows=8)
@@ -31,17 +36,15 @@ def accuracy() -> None:
                 capture, truth = simulate(system, SCENE, snr_db=0, trial=trial)
                 found, bounds = method(blind(capture)), path_bounds(capture, truth)
                 miscounted += len(found) != SCENE.n_targets
-                nearest = np.abs(found.delay_ns - truth.delay_ns[:, None]).argmin(axis=1)
-                for parameter in parameters_of(truth):
-                    values, true = getattr(found, parameter.name), getattr(truth, parameter.name)
-                    error = np.abs(parameter.difference(values[nearest], true))
+                nearest = nearest_in_delay(found, truth)
+                for parameter, signed in path_errors(found, truth).items():
+                    error = np.abs(signed)
                     ratios.setdefault(parameter.stem, []).extend(error / bounds[parameter.name])
                     if (std := getattr(found, parameter.std)) is not None:
                         covered.setdefault(parameter.stem, []).extend(error <= 1.96 * std[nearest])
             for stem, values in ratios.items():
                 share = np.mean(covered[stem]) if covered else None
-                rms = np.sqrt(np.mean(np.square(values)))
-                rows.append([name, method.__name__, stem, rms, share, miscounted])
+                rows.append([name, method.__name__, stem, rms(values), share, miscounted])
     print_table(["array", "method", "parameter", "rmse/bound", "covered", "miscounted"], rows)
 
 
@@ -58,7 +61,4 @@ def cost() -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=("accuracy", "cost"))
-    with threadpool_limits(1):
-        {"accuracy": accuracy, "cost": cost}[parser.parse_args().part]()
+    run_section(__doc__, {"accuracy": accuracy, "cost": cost})

@@ -3,13 +3,19 @@
 With BENCHMARK_QUICK set, each runs in its smallest form. That shows only that it works.
 """
 
+import argparse
+import inspect
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-from admm_cms import AdmmSettings, Capture, cms
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from admm_cms import AdmmSettings, Capture, Channel, Estimate, cms
+from admm_cms.model.parameters import Parameter, parameters_of
 
 T = TypeVar("T")
 Timer = Callable[..., tuple[float, object]]
@@ -18,6 +24,39 @@ Timer = Callable[..., tuple[float, object]]
 def sized(full: T, quick: T) -> T:
     """A count or a size, unless the smallest form is asked for."""
     return quick if os.environ.get("BENCHMARK_QUICK") else full
+
+
+def run_section(description: str, sections: Mapping[str, Callable[..., None]]) -> None:
+    """Run the section that the command line names, on one thread."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("section", choices=sections)
+    parser.add_argument("--trials", type=int, help="in place of the section's own number")
+    options = parser.parse_args()
+    section = sections[options.section]
+    if options.trials and "trials" not in inspect.signature(section).parameters:
+        parser.error(f"{options.section} takes no --trials")
+    trials = sized(options.trials, None)
+    with threadpool_limits(1):
+        section(**({"trials": trials} if trials else {}))
+
+
+def nearest_in_delay(found: Estimate, truth: Channel) -> np.ndarray:
+    """For each true path, the index of the found path that is nearest in delay."""
+    return np.abs(found.delay_ns - truth.delay_ns[:, None]).argmin(axis=1)
+
+
+def path_errors(found: Estimate, truth: Channel) -> dict[Parameter, np.ndarray]:
+    """Each true path's error in each of its parameters, against `nearest_in_delay`."""
+    nearest = nearest_in_delay(found, truth)
+    return {
+        p: p.difference(getattr(found, p.name)[nearest], getattr(truth, p.name))
+        for p in parameters_of(truth)
+    }
+
+
+def rms(values: Sequence[float] | np.ndarray) -> float:
+    """The root of the mean square."""
+    return float(np.sqrt(np.mean(np.square(values))))
 
 
 def blind(capture: Capture) -> Capture:

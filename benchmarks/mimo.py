@@ -8,18 +8,12 @@ from threadpoolctl import threadpool_limits
 
 from admm_cms import RandomScene, System, nomp, robust, simulate
 from admm_cms.evaluation.bounds import path_bounds
-from admm_cms.model.parameters import parameters_of
 from cms_sweep.console import print_table
-from common import blind, sized
+from common import blind, path_errors, rms, sized
 
 MIMO = System(n_antennas=8, n_rows=4, n_tx_antennas=4, n_tx_rows=2)
 SYSTEMS = {"mimo": MIMO, "timed": replace(MIMO, n_snapshots=4, snapshot_interval_s=1e-3)}
 SCENE = RandomScene(relative_power_db=-6)
-
-
-def rms(values: list[float]) -> float:
-    """The root of the mean square."""
-    return float(np.sqrt(np.mean(np.square(values))))
 
 
 def main() -> None:
@@ -32,10 +26,8 @@ def main() -> None:
                 capture, truth = simulate(system, SCENE, snr_db=0, trial=trial)
                 found, bound = method(blind(capture)), path_bounds(capture, truth)
                 miscounted += len(found) != SCENE.n_targets
-                nearest = np.abs(found.delay_ns - truth.delay_ns[:, None]).argmin(axis=1)
-                for parameter in parameters_of(truth):
-                    values, true = getattr(found, parameter.name), getattr(truth, parameter.name)
-                    errors[parameter.stem].extend(parameter.difference(values[nearest], true))
+                for parameter, error in path_errors(found, truth).items():
+                    errors[parameter.stem].extend(error)
                     bounds[parameter.stem].extend(bound[parameter.name])
             for stem, error in errors.items():
                 pooled, each = rms(error) / rms(bounds[stem]), rms(np.divide(error, bounds[stem]))

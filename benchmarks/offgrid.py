@@ -1,12 +1,8 @@
 """`nomp` with the noise estimated: its cost against one `numpy` iteration, and its false alarms."""
 
-import argparse
-
-from threadpoolctl import threadpool_limits
-
 from admm_cms import Capture, NompSettings, nomp, simulate
 from cms_sweep.console import print_table
-from common import blind, numpy_iteration_s, sized, timed
+from common import blind, numpy_iteration_s, run_section, sized, timed
 
 
 def draw(power_dbm: float, trial: int) -> Capture:
@@ -37,7 +33,4 @@ def false_alarms() -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=("cost", "false_alarms"))
-    with threadpool_limits(1):
-        {"cost": cost, "false_alarms": false_alarms}[parser.parse_args().part]()
+    run_section(__doc__, {"cost": cost, "false_alarms": false_alarms})

@@ -1,10 +1,8 @@
 """`locate_user`: its error against the position's bound, its answers without a way, its cost."""
 
-import argparse
 from dataclasses import replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from admm_cms import Estimate, RandomScene, System, locate_user, nomp, simulate
 from admm_cms.evaluation.bounds import path_covariance
@@ -12,7 +10,7 @@ from admm_cms.model.parameters import values_of
 from admm_cms.positioning.bound import position_bound
 from admm_cms.positioning.settings import UserSettings
 from cms_sweep.console import print_table
-from common import blind, cpu_timed, numpy_iteration_s, sized
+from common import blind, cpu_timed, numpy_iteration_s, run_section, sized
 
 PANEL = System(n_antennas=8, n_rows=4, n_subcarriers=64, subcarrier_spacing_hz=(2.4e6, 3e6))
 MIMO = replace(PANEL, n_tx_antennas=4, n_tx_rows=2)
@@ -81,7 +79,4 @@ def cost() -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=("accuracy", "strays", "cost"))
-    with threadpool_limits(1):
-        {"accuracy": accuracy, "strays": strays, "cost": cost}[parser.parse_args().part]()
+    run_section(__doc__, {"accuracy": accuracy, "strays": strays, "cost": cost})

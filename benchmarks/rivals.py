@@ -1,10 +1,8 @@
 """The rivals at the paper's size, with the noise estimated: cost, accuracy and resolution."""
 
-import argparse
 from functools import partial
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from admm_cms import (
     FixedScene,
@@ -24,7 +22,7 @@ from admm_cms import (
     simulate,
 )
 from cms_sweep.console import print_table
-from common import blind, cpu_timed, numpy_iteration_s, sized
+from common import blind, cpu_timed, numpy_iteration_s, run_section, sized
 
 RIVALS = {rival.__name__: rival for rival in (capon, music, esprit, sage, omp, anm)}
 PLAIN = {
@@ -105,9 +103,5 @@ def resolution(plain: bool = False, trials: int = sized(20, 1)) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (cost, misfit, accuracy, resolution)}
-    parts["plain"] = partial(resolution, plain=True)
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=parts)
-    with threadpool_limits(1):
-        parts[parser.parse_args().part]()
+    sections = {f.__name__: f for f in (cost, misfit, accuracy, resolution)}
+    run_section(__doc__, sections | {"plain": partial(resolution, plain=True)})

@@ -1,6 +1,5 @@
 """`robust`: what it recovers, how honest its deviations are, its false alarms and its cost."""
 
-import argparse
 import tracemalloc
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,7 +7,6 @@ from functools import partial
 
 import numpy as np
 from scipy import fft
-from threadpoolctl import threadpool_limits
 
 from admm_cms import (
     Band,
@@ -23,7 +21,7 @@ from admm_cms import (
 )
 from admm_cms.evaluation.bounds import path_bounds
 from cms_sweep.console import print_table
-from common import blind, cpu_timed, numpy_iteration_s, sized
+from common import blind, cpu_timed, numpy_iteration_s, run_section, sized
 
 EXACT = System(wavefront="spherical", beam_squint=True)
 DENSE = FixedScene(dense=DenseMultipath(power_db=-5))
@@ -184,13 +182,7 @@ def snapshots(trials: int = sized(2, 1)) -> None:
     print_table(["system", "100_snapshots_s", "1000_snapshots_s", "ratio"], rows)
 
 
-PARTS = recovery, sensitivity, accuracy, few_antennas, false_alarms, cost, large, snapshots
+SECTIONS = recovery, sensitivity, accuracy, few_antennas, false_alarms, cost, large, snapshots
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in PARTS}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=parts)
-    parser.add_argument("--trials", type=int, help="fewer than the part's own number")
-    options = parser.parse_args()
-    with threadpool_limits(1):
-        parts[options.part](*([options.trials] if options.trials else []))
+    run_section(__doc__, {section.__name__: section for section in SECTIONS})

@@ -3,17 +3,15 @@
 They are written from the physics, and without the project's simulator.
 """
 
-import argparse
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from scipy import signal
-from threadpoolctl import threadpool_limits
 
 from admm_cms import Band, Capture, Grid, bartlett, diagnose, robust
 from cms_sweep.console import print_table
-from common import sized
+from common import run_section, sized
 
 SPACING_HZ = 312.5e3
 GRID = Grid(min_delay_ns=-200, max_delay_ns=400, delay_step_ns=2)
@@ -140,10 +138,4 @@ def offices(trials: int = sized(60, 1)) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (droop, rooms, offices)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=parts)
-    parser.add_argument("--trials", type=int, help="fewer than the part's own number")
-    options = parser.parse_args()
-    with threadpool_limits(1):
-        parts[options.part](*([options.trials] if options.trials else []))
+    run_section(__doc__, {"droop": droop, "rooms": rooms, "offices": offices})
