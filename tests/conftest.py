@@ -1,5 +1,6 @@
 import gc
 import os
+import re
 import shutil
 
 import pytest
@@ -14,13 +15,22 @@ pytest_plugins = ["sweep_fixtures"]
 
 
 def pytest_addoption(parser):
-    parser.addoption("--require-slurm", action="store_true", help="fail, not skip, without SLURM")
     parser.addoption(
-        "--require-namespaces",
+        "--no-skips",
         action="store_true",
-        help="fail, not skip, without network namespaces",
+        help="fail where a test would skip, unless it lacks only Sionna or DeepMIMO",
     )
     parser.addoption("--kills", type=int, default=6, help="kills in the crash test")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and item.config.getoption("--no-skips"):
+        *_, reason = report.longrepr
+        if not re.search("import '(sionna|deepmimo)", reason):
+            report.outcome, report.longrepr = "failed", f"--no-skips forbids this. {reason}"
+    return report
 
 
 @pytest.fixture

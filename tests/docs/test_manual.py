@@ -8,13 +8,13 @@ import subprocess
 import sys
 
 import pytest
+from benchmark_output import assert_plausible
 
 import admm_cms
 import cms_sweep
 from harness import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 
 SMALL_FORM = ["sweep.trials=1", "admm.max_iterations=5"]
 SMALL_QUICK = {"sweep.trials": 2, "admm.max_iterations": 5}
@@ -29,6 +29,24 @@ for tool in make pip pytest python python3 source .ci/slurm; do eval "$tool() { 
 
 def blocks(page, language):
     return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text("utf-8"))
+
+
+def has_commands(page):
+    return re.search(r"(?m)(^|\bdo |; |&& )\s*(admm-cms|sbatch) ", "\n".join(blocks(page, "sh")))
+
+
+def python_examples(page):
+    """Those that need a ray tracer have tests of their own."""
+    return [example for example in blocks(page, "python") if "sionna" not in example]
+
+
+def links(page):
+    return re.findall(r"\]\((?!http)([^)]+)\)", page.read_text("utf-8"))
+
+
+def each_page(holds):
+    """The pages that hold something to test. Without any, pytest fails as it collects."""
+    return pytest.mark.parametrize("page", list(filter(holds, PAGES)), ids=lambda page: page.stem)
 
 
 @pytest.fixture
@@ -61,12 +79,13 @@ def in_small_form(command, cluster):
 
 
 @pytest.mark.slow
-@each_page
+@each_page(has_commands)
 def test_commands_run(page, folder, cli, shared_cluster):
     (folder / "commands").touch()
     script = "\n".join(["set -e", NOTING, *blocks(page, "sh")])
     subprocess.run(["bash", "-c", script], env=os.environ | {"PYTHON": sys.executable}, check=True)
     commands = [json.loads(line) for line in (folder / "commands").read_text().splitlines()]
+    assert commands
     if any("results/quick" in command for command in commands):
         commands.insert(0, ["run"])
     for command in commands:
@@ -82,18 +101,41 @@ BENCHMARKS = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize("command", sorted(BENCHMARKS))
-def test_benchmarks_run(command):
+def test_benchmarks_print_plausible_figures(command):
     def output_of(words):
         environment = os.environ | {"BENCHMARK_QUICK": "1"}
         call = [sys.executable, *words.split()]
         return subprocess.check_output(call, cwd=ROOT, env=environment, text=True)
 
-    parts = [""]
-    if "PART" in command:
-        usage = output_of(command.replace("PART", "--help"))
-        parts = re.search(r"\{([\w,]+)\}", usage)[1].split(",")
-    for part in parts:
-        assert re.search(r"\d", output_of(command.replace("PART", part))), part
+    commands = [command]
+    if blank := re.search("PART|SECTION", command):
+        usage = output_of(command.replace(blank[0], "--help"))
+        sections = re.search(r"\{([\w,]+)\}", usage)[1].split(",")
+        commands = [command.replace(blank[0], section) for section in sections]
+    for words in commands:
+        assert_plausible(output_of(words))
+
+
+TABLE = "method  srp  rmse/bound  ms\nnomp  0.9  1.1  20\nsage  0.8  1.4  50\n"
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "cause"),
+    [
+        (TABLE, "", "nothing was printed"),
+        (TABLE, "1 warning", "no figure"),
+        ("1.1", "inf", "inf"),
+        ("1.1", "-", "has gaps"),
+        ("1.1", "110", "rmse/bound"),
+        ("0.9", "90", "srp"),
+        ("20", "0", "ms"),
+        ("  50", "", "fits no table"),
+    ],
+)
+def test_a_benchmark_can_fail(right, wrong, cause):
+    assert_plausible(TABLE)
+    with pytest.raises(AssertionError, match=cause):
+        assert_plausible(TABLE.replace(right, wrong))
 
 
 @pytest.mark.slow
@@ -108,9 +150,9 @@ def test_the_leaderboards_tables_are_printed_from_a_run(tmp_path, cli, shared_cl
     assert tables.count("| `robust` |") == 2
 
 
-@each_page
+@each_page(links)
 def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\((?!http)([^)]+)\)", page.read_text("utf-8")):
+    for target in links(page):
         name, _, anchor = target.partition("#")
         file = page.parent / name if name else page
         assert file.exists(), target
@@ -136,11 +178,10 @@ def test_every_public_name_is_listed_and_explains_itself(package):
 
 
 @pytest.mark.slow
-@each_page
+@each_page(python_examples)
 def test_python_examples_run(page, folder):
-    """As one script for each page. Those that need a ray tracer have tests of their own."""
-    examples = [example for example in blocks(page, "python") if "sionna" not in example]
-    script = re.sub(r'"sweep.trials": \d+', '"sweep.trials": 2', "\n".join(examples))
+    """As one script for each page."""
+    script = re.sub(r'"sweep.trials": \d+', '"sweep.trials": 2', "\n".join(python_examples(page)))
     if "results/quick" in script:
         script = f"import cms_sweep\ncms_sweep.run({SMALL_QUICK})\n{script}"
     (folder / "examples.py").write_text(script, "utf-8")

@@ -76,7 +76,9 @@ def test_a_store_resumes_and_grows_as_under_its_release(cli, shared_cluster, sto
     grown = load(store)
     assert_whole(grown, before)
     with np.load(DATA / "grown.npz") as released:
-        for key in filter(lambda key: key.startswith(f"{store.name}/"), released):
+        keys = [key for key in released if key.startswith(f"{store.name}/")]
+        assert keys
+        for key in keys:
             name = key.partition("/")[2]
             np.testing.assert_allclose(grown[name], released[key], 1e-5, 1e-9, err_msg=name)
 
@@ -102,7 +104,7 @@ def test_the_study_calls_take_a_store_with_a_users_names(store, no_figures, monk
     summary = cms_sweep.summarize(data)
     xr.testing.assert_allclose(summary.srp.variable, data.success.mean("trial").variable)
     assert "coherent" in summary.estimator
-    assert cms_sweep.plot(data, "srp") is not None
+    assert cms_sweep.plot(data, "srp").has_data()
     cms_sweep.replay(store, method="coherent", trial=1)
     cms_sweep.merge(store.parent / "merged", [store])
     merged = load(store.parent / "merged")

@@ -32,6 +32,9 @@ def store(request, tmp_path):
 def test_a_released_store_reports_what_it_did(cli, store):
     before = load(store)
     tables = {file: pd.read_csv(file) for file in store.glob("*.csv")}
+    assert tables
+    for file in tables:
+        file.unlink()
     assert cli("status", store).status == cli("report", store, figures=True).status == 0
     for file, released in tables.items():
         now = pd.read_csv(file)[released.columns]

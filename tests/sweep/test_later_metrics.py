@@ -130,6 +130,7 @@ def test_drop_leaves_what_a_run_without_them_gives(run, clean, cli, out, calls):
     assert "Removed the method mine: 8 finished" in dropped.out
     assert "Removed the metric spread: 16 values" in dropped.out
     assert_same(load(out), clean("sweep.trials=4"))
+    assert "bartlett" in (out / "summary.csv").read_text()
     assert not [file for file in out.glob("*.csv") if "mine" in file.read_text()]
     assert xr.open_zarr(out / "profile.zarr").attrs["method"] == "bartlett"
     # Its name is free for other code.

@@ -20,6 +20,7 @@ def test_a_panels_profile_is_saved_over_true_angles(run, out):
     saved = xr.open_zarr(out / NAME).load()
     assert saved.profile.dims == ("method", "angle_deg", "elevation_deg", "delay_ns")
     assert saved.path_elevation_deg.values.tolist() == [20, -12]
+    assert saved.method.values.tolist() == ["cms", "bartlett"]
     for profile in saved.profile:
         peak = profile.isel(profile.argmax(...))
         assert abs(peak.angle_deg - 30) <= 4

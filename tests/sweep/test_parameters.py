@@ -52,7 +52,8 @@ def test_the_pipeline_names_no_optional_parameter():
 
 def test_no_line_of_the_pipeline_names_departure_or_speed():
     naming = re.compile("(?i)departure|speed|doppler")
-    files = (ROOT / "pipeline").rglob("*.py")
+    files = list((ROOT / "pipeline").rglob("*.py"))
+    assert files
     assert not [file.name for file in files if naming.search(file.read_text(encoding="utf-8"))]
 
 

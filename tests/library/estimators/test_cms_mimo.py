@@ -72,6 +72,7 @@ def test_departures_come_back_whatever_the_antennas_order(method, rx, tx):
     options = {"threshold": 0.45} if method is bartlett else {}
     found = method(capture, grid=SMALL, **options)
     assert_found(found, PATHS, 0.5)
+    assert (found.elevation_deg is None) == (rx[0] == 1)
     assert (found.departure_elevation_deg is None) == (tx[0] == 1)
 
     axes, drawn = profile_axes(capture, SMALL), over_parameters(found.profile, capture, SMALL)

@@ -61,6 +61,7 @@ def test_a_missed_path_costs_what_the_found_one_cannot_span():
 def test_each_metric_gives_what_it_declares_also_for_a_thousand_paths():
     capture, truth = simulate(SYSTEM, power_dbm=-30)
     estimate = Estimate(*np.random.default_rng(0).uniform(0, 90, (2, 1000)))
+    assert metrics_for([])
     for metric in metrics_for([]):
         values = metric.measure(Trial(estimate, truth, truth, capture, Tolerance()))
         assert list(values) == list(metric.quantities)

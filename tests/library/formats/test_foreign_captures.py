@@ -213,8 +213,9 @@ def test_matlab_objects_are_passed_over(tmp_path):
 def test_matlab_numbers_agree_with_scipy(tmp_path, dtype):
     values = (50 * (Y if dtype[0] == "c" else np.abs(Y))).astype(dtype)
     savemat(tmp_path / "c.mat", {"many": values, "one": values[0, 0, 0]}, do_compression=True)
-    for name, value in load_variables(tmp_path / "c.mat", bool)[0].items():
-        np.testing.assert_array_equal(value, loadmat(tmp_path / "c.mat")[name])
+    variables = load_variables(tmp_path / "c.mat", bool)[0]
+    for name in "many", "one":
+        np.testing.assert_array_equal(variables[name], loadmat(tmp_path / "c.mat")[name])
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -22,20 +22,17 @@ sys.exit(main())
 
 
 @pytest.fixture
-def site(request):
+def site():
     """The start of a command line that runs on the site's login node."""
-    give_up = (
-        pytest.fail if request.config.getoption("--require-namespaces", False) else pytest.skip
-    )
     if sys.platform != "linux" or not shutil.which("sbatch"):
-        give_up("SLURM is not installed: see docs/development.md")
+        pytest.skip("SLURM is not installed: see docs/development.md")
     with tempfile.TemporaryDirectory() as folder:  # A socket's path must be short.
         try:
             started = subprocess.run(
                 [*SCRIPT, "start-nodes", folder], capture_output=True, text=True, check=False
             )
             if started.returncode != 0:
-                give_up(f"no SLURM in network namespaces: {started.stderr.strip()}")
+                pytest.skip(f"no SLURM in network namespaces: {started.stderr.strip()}")
             yield *SCRIPT, "on", folder, "login"
         finally:
             subprocess.run([*SCRIPT, "stop", folder], check=False)

@@ -89,7 +89,7 @@ def test_a_worker_that_holds_the_gil_is_replaced_only_if_it_does_nothing(tmp_pat
                 return await future
 
             assert await call(compute) == "done"
-            with pytest.raises(KilledWorker):
+            with pytest.raises(KilledWorker, match="hang"):
                 await call(hang)
             frozen = await call(os.getppid)
             os.kill(frozen, signal.SIGSTOP)

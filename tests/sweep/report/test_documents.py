@@ -50,6 +50,7 @@ def test_a_mixed_method_is_marked_everywhere(run, cli, out, tmp_path):
         mine = "+methods.mine._target_=edited.mine", "sweep.methods=[mine,bartlett]"
         result = run(*mine, f"sweep.trials={version}", "sweep.power_dbm=[-30,-20]")
     assert "mine (mixed)" in result.out and "sweep.redo=[mine]" in result.err
+    assert (out / "summary.csv").exists()
     for file in out.glob("*.csv"):
         table = pd.read_csv(file)
         assert table.mixed.tolist() == (table.method == "mine").astype(int).tolist(), file.name
@@ -91,9 +92,10 @@ def test_the_latex_file_compiles_alone_and_inside_a_paper(cli, study, tmp_path):
         command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", f"{name}.tex"]
         result = subprocess.run(command, capture_output=True, cwd=tmp_path, check=False)
         assert result.returncode == 0, result.stdout[-1500:].decode(errors="replace")
-    if shutil.which("pdftotext"):
-        text = subprocess.check_output(["pdftotext", "paper.pdf", "-"], cwd=tmp_path).decode()
-        assert "[<img src=x" in text and "The end." in text
+    if not shutil.which("pdftotext"):
+        pytest.skip("reading the PDF needs pdftotext")
+    text = subprocess.check_output(["pdftotext", "paper.pdf", "-"], cwd=tmp_path).decode()
+    assert "[<img src=x" in text and "The end." in text
 
 
 @pytest.mark.slow

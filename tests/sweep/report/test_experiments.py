@@ -6,6 +6,7 @@ from cms_sweep.config.plan import make_plan
 
 def test_resolution_credits_only_estimates_on_their_own_side_of_the_midpoint():
     plan = make_plan(compose(["experiment=resolution"]))
+    assert min(plan.setups) < (2,) < max(plan.setups)
     for (separation_ns,), setup in plan.setups.items():
         assert setup.tolerance.delay_ns == min(1, separation_ns / 2)
 

@@ -123,7 +123,9 @@ def test_no_figure_is_cut_off_and_ieee_is_grey_and_a_column_wide(cli, study, tmp
         if style == "ieee":
             assert pixels.shape[1] / dpi == pytest.approx(3.5, abs=0.01)
             assert np.ptp(pixels, axis=-1).max() <= 1
-        if shutil.which("pdffonts"):
-            fonts = subprocess.check_output(["pdffonts", file.with_suffix(".pdf")], text=True)
-            rows = fonts.splitlines()[2:]
-            assert rows and all("TrueType" in row and row.split()[-5] == "yes" for row in rows)
+    if not shutil.which("pdffonts"):
+        pytest.skip("checking the fonts needs pdffonts")
+    for file in files:
+        fonts = subprocess.check_output(["pdffonts", file.with_suffix(".pdf")], text=True)
+        rows = fonts.splitlines()[2:]
+        assert rows and all("TrueType" in row and row.split()[-5] == "yes" for row in rows)

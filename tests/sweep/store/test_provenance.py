@@ -122,7 +122,8 @@ def test_an_edited_method_is_stale_until_its_code_is_restored(run, cli, out, wri
     assert "mine (stale)" in cli("status", out).out
     for name in "report.html", "summary.tex":
         assert "mine (stale)" in (out / name).read_text("utf-8")
-    assert all(pd.read_csv(file).stale.all() for file in out.glob("*.csv"))
+    tables = [pd.read_csv(file) for file in out.glob("*.csv")]
+    assert any(map(len, tables)) and all(table.stale.all() for table in tables)
     assert "(stale)" not in "".join(run(*OWN)[1:]) + cli("status", out).out
 
 
