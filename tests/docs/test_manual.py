@@ -102,18 +102,9 @@ BENCHMARKS = {
 @pytest.mark.slow
 @pytest.mark.parametrize("command", sorted(BENCHMARKS))
 def test_benchmarks_print_plausible_figures(command):
-    def output_of(words):
-        environment = os.environ | {"BENCHMARK_QUICK": "1"}
-        call = [sys.executable, *words.split()]
-        return subprocess.check_output(call, cwd=ROOT, env=environment, text=True)
-
-    commands = [command]
-    if blank := re.search("PART|SECTION", command):
-        usage = output_of(command.replace(blank[0], "--help"))
-        sections = re.search(r"\{([\w,]+)\}", usage)[1].split(",")
-        commands = [command.replace(blank[0], section) for section in sections]
-    for words in commands:
-        assert_plausible(output_of(words))
+    environment = os.environ | {"BENCHMARK_QUICK": "1"}
+    call = [sys.executable, *command.split()]
+    assert_plausible(subprocess.check_output(call, cwd=ROOT, env=environment, text=True))
 
 
 TABLE = "method  srp  rmse/bound  ms\nnomp  0.9  1.1  20\nsage  0.8  1.4  50\n"

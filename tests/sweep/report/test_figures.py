@@ -115,7 +115,7 @@ def test_no_figure_is_cut_off_and_ieee_is_grey_and_a_column_wide(cli, study, tmp
     (tmp_path / "large.mplstyle").write_text("font.size: 14\nfont.family: sans-serif\n")
     assert cli("report", study, f"style={style}", "output=new", figures=True).status == 0
     files = sorted((tmp_path / "new").glob("*.png"))
-    assert len(files) == 13
+    assert len(files) == 14
     for file in files:
         with Image.open(file) as image:
             pixels, dpi = np.asarray(image.convert("RGB"), int), image.info["dpi"][0]
