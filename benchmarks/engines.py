@@ -10,7 +10,7 @@ import itertools
 import statistics
 import warnings
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -23,8 +23,8 @@ from common import cpu_timed, numpy_iteration_s, sized
 class Case(NamedTuple):
     """The arguments of `System` and of `simulate`, and how many `numpy` iterations are timed."""
 
-    sizes: dict[str, int]
-    scene: dict[str, RandomScene]
+    sizes: dict[str, Any]
+    scene: dict[str, Any]
     powers_dbm: Sequence[int]
     n_timed: int
 

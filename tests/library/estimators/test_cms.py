@@ -148,6 +148,26 @@ def test_products_are_skipped_and_what_is_owed_stays_within_its_share(monkeypatc
     assert max(shares) <= 1.001 * tuned.OWED_SHARE[np.float32]
 
 
+def test_a_near_tie_in_the_rule_for_rho_is_decided_by_whole_products(monkeypatch):
+    capture = capture_of(np.random.default_rng(0), [(16, 30)], PATHS, 2)
+    grid = Grid(max_delay_ns=150, delay_step_ns=1.5, angle_step_deg=2)
+    compiled_iterate, imbalances, statuses = tuned.compiled_iterate, [], []
+
+    def observed(dtype, arguments):
+        def iterate(tables, survey, *rest):
+            statuses.append(compiled_iterate(dtype, arguments)(tables, survey, *rest[:-1], 1))
+            imbalances.append(survey.scalars["imbalance"][0])
+            return statuses[-1]
+
+        return iterate
+
+    monkeypatch.setattr(tuned, "compiled_iterate", observed)
+    solve(capture, grid, AdmmSettings(max_iterations=300))
+    tie = imbalances[200] * (1 - 1e-5)  # Until then, rho grows as it did.
+    assert_engines_agree(capture, grid, AdmmSettings(max_iterations=300, r_rho=tie), 1e-5)
+    assert tuned.TIED in statuses
+
+
 def test_a_stretch_whose_proof_fails_is_taken_again(monkeypatch):
     capture = capture_of(np.random.default_rng(7), [(12, 30), (12, 30)], PATHS, 1)
     grid = Grid(max_delay_ns=150, delay_step_ns=3, angle_step_deg=4)

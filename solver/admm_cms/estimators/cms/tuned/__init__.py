@@ -13,7 +13,14 @@ import numpy as np
 from admm_cms.estimators.cms.problem import AdmmSettings, Solution, Term
 from admm_cms.estimators.cms.tuned import workspace
 from admm_cms.estimators.cms.tuned.compiled import compiled_iterate
-from admm_cms.estimators.cms.tuned.iterate import CONVERGED, OUT_OF_ROOM, RUNNING, Rules
+from admm_cms.estimators.cms.tuned.iterate import (
+    CONVERGED,
+    GAVE_UP,
+    OUT_OF_ROOM,
+    RUNNING,
+    TIED,
+    Rules,
+)
 from admm_cms.estimators.cms.tuned.reduce import reduce_term
 from admm_cms.estimators.cms.tuned.tables import Tables, tabulate
 from admm_cms.model.arrays import Array
@@ -42,21 +49,21 @@ def solve(terms: Sequence[Term], grid: Grid, settings: AdmmSettings) -> Solution
     dtype, n_delays = precision(settings), grid.delay_ns.size
     reduced = [reduce_term(term, grid, RANK_CUTOFF[dtype]) for term in terms]
     tables = tabulate(reduced, n_delays, dtype)
-    survey, scratch = (
-        workspace.first_survey(reduced, tables, settings),
-        workspace.empty_scratch(tables),
-    )
-    room = workspace.empty_cells(tables, FIRST_PLACES)
-    given = (float(getattr(settings, name)) for name in Rules._fields[:-2])
-    rules = Rules._make([*given, OWED_SHARE[dtype], PEAK_SHARE])
+    survey = workspace.first_survey(reduced, tables, settings)
+    room, scratch = workspace.empty_cells(tables, FIRST_PLACES), workspace.empty_scratch(tables)
+    given = (float(getattr(settings, name)) for name in Rules._fields[:-3])
+    rules = Rules._make([*given, OWED_SHARE[dtype], PEAK_SHARE, 0.0])
     iterate = compiled_iterate(dtype, (tables, survey, *room, scratch, rules, 0))
 
-    stretch = survey.stretch[0]
     status = RUNNING
-    while status in (RUNNING, OUT_OF_ROOM):
+    while status not in (CONVERGED, GAVE_UP):
+        status = iterate(tables, survey, *room, scratch, rules, ITERATIONS_PER_CALL)
+        stretch = survey.stretch[0]
         if status == OUT_OF_ROOM:
             room = workspace.empty_cells(tables, 3 * int(stretch["n_places"]) // 2)
-        status = iterate(tables, survey, *room, scratch, rules, ITERATIONS_PER_CALL)
+        elif status == TIED:  # The excess keeps the number of new starts small.
+            rules = rules._replace(n_whole=1.5 * float(stretch["start"] + stretch["iterations"]))
+            survey = workspace.first_survey(reduced, tables, settings)
     shape = (*terms[0].array.is_real.shape, n_delays)
     magnitude = _magnitude(tables, room[0], stretch["n_cells"], shape)
     return Solution(magnitude, int(stretch["start"]), status == CONVERGED)

@@ -31,7 +31,9 @@ from admm_cms.estimators.cms.tuned.tables import Tables
 from admm_cms.estimators.cms.tuned.workspace import IMAGE, Cells, Layout, Scratch, Survey
 from admm_cms.model.arrays import Array
 
-RUNNING, CONVERGED, GAVE_UP, OUT_OF_ROOM = range(4)
+RUNNING, CONVERGED, GAVE_UP, OUT_OF_ROOM, TIED = range(5)
+TIE = 3e-5
+"""Earlier lags can tip the rule for rho where it is this close to a tie, relatively."""
 NEAR_TOLERANCE, NEAR_LIMIT, NEAR_TIE = 0.25, 30, 12
 """Less and less may stay owed once the residuals are within this share of their tolerances, the
 iterations this many from their limit, or the rule for rho this many recent moves from a tie."""
@@ -48,6 +50,8 @@ class Rules(NamedTuple):
     step_share: float
     """What may stay owed: see `shortcut`. With zero, every product is whole."""
     peak_share: float
+    n_whole: float
+    """Nothing stays owed in this many iterations at the start."""
 
 
 def iterate(
@@ -62,6 +66,7 @@ def iterate(
     """Go on for up to `budget` iterations, and return the status.
 
     Once it is `CONVERGED` or `GAVE_UP`, `cells` holds x, and the stretch's `start` is the count.
+    After `TIED`, the solve must start again, and take whole products until past that iteration.
     """
     stretch, n_terms = survey.stretch[0], len(tables.shapes)
     for _ in range(budget):
@@ -73,6 +78,7 @@ def iterate(
         _shrink(tables.shapes, survey.scalars, cells, stretch.n_places, scratch.target)
         # A stretch ends with nothing owed, which may take one more iteration than it was due.
         may_owe = not stretch.is_ending and stretch.iterations + 1 < stretch.reach
+        may_owe = may_owe and stretch.start + stretch.iterations >= rules.n_whole
         leeway = stretch.leeway if may_owe else 0.0
         owes = shortcut.take_step(
             tables,
@@ -89,6 +95,11 @@ def iterate(
             step2 += scale * _update_term(scalars, rules, cells, stretch.n_places, k)
             chord2 += scale * _chord2(scalars)
         follow_pull(stretch, step2, chord2)
+        stretch.has_owed |= owes
+        for scalars in survey.scalars:
+            is_tie = rules.mu_rho > 1 and abs(scalars.imbalance / rules.r_rho - 1) < TIE
+            if is_tie and stretch.has_owed:
+                return TIED
 
         status = RUNNING
         to_go = _over_tolerance(survey.scalars, rules, cells, stretch.n_places)
