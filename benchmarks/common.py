@@ -7,6 +7,7 @@ import argparse
 import inspect
 import os
 import time
+import tracemalloc
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
@@ -76,6 +77,15 @@ def cpu_timed(work: Callable[..., T], *arguments: object, **options: object) -> 
     start = time.process_time()
     result = work(*arguments, **options)
     return time.process_time() - start, result
+
+
+def peak_bytes(work: Callable[[], object]) -> int:
+    """The most memory that NumPy and Python take for some work."""
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
 
 
 def numpy_iteration_s(

@@ -1,7 +1,5 @@
 """Time and memory at ten times the antennas, subcarriers or grid cells, over the paper's size."""
 
-import tracemalloc
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -9,7 +7,7 @@ from threadpoolctl import threadpool_limits
 
 from admm_cms import AdmmSettings, Grid, System, bartlett, cms, nomp, simulate
 from cms_sweep.console import print_table
-from common import cpu_timed, sized
+from common import cpu_timed, peak_bytes, sized
 
 PAPER = System(), Grid()
 SIZES = {
@@ -25,14 +23,6 @@ ESTIMATORS = {
     "bartlett": bartlett,
     "nomp": nomp,
 }
-
-
-def peak_bytes(work: Callable[[], object]) -> int:
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
 
 
 def ratios(size: str) -> list[float]:
