@@ -17,7 +17,7 @@ from admm_cms.model.estimate import EstimateWarning
 from admm_cms.positioning.settings import array_warnings
 from cms_sweep.cli.arguments import Arguments, split
 from cms_sweep.cli.estimate_input import CAPTURE_KEYS, load_capture
-from cms_sweep.cli.estimate_output import Columns, save_pictures, table
+from cms_sweep.cli.estimate_output import Columns, as_released, save_pictures, table
 from cms_sweep.cli.estimate_places import places_of
 from cms_sweep.config.compose import compose
 from cms_sweep.config.methods import SHARED, Method, checked
@@ -77,6 +77,7 @@ def main(arguments: list[str]) -> int:
         if pose is not None:
             places[snapshot], lines = places_of(estimate, pose, config.user)
             remarks[snapshot] += lines
+        estimate = as_released(estimate, method.target)
         estimates[snapshot] = replace(estimate, profile=None) if separately else estimate
 
     columns = table(estimates, places)

@@ -1,6 +1,8 @@
 """The table and the files that `admm-cms estimate` gives."""
 
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -8,9 +10,11 @@ from admm_cms import Capture, Estimate, Grid, Pose, bartlett
 from admm_cms.model.arrays import Array
 from admm_cms.model.estimate import OPTIONAL_PER_PATH, PER_PATH
 from admm_cms.model.grid import drawable, profile_shape
+from admm_cms.model.parameters import parameters_of
 from admm_cms.model.profiles import over_parameters, profile_axes
 
 Columns = dict[str, Array]
+_THREE_COLUMNS = "admm_cms.nomp", "admm_cms.cms_refined"
 
 
 def table(estimates: dict[int | None, Estimate], places: dict[int | None, Columns]) -> Columns:
@@ -31,6 +35,15 @@ def table(estimates: dict[int | None, Estimate], places: dict[int | None, Column
         for name in names
         if any(name in part for part in parts)
     }
+
+
+def as_released(estimate: Estimate, target: str) -> Estimate:
+    """`nomp`'s paths on a line without their deviations: scripts count on those three columns."""
+    found = parameters_of(estimate)
+    if target not in _THREE_COLUMNS or any(not parameter.is_required for parameter in found):
+        return estimate
+    absent: dict[str, Any] = {parameter.std: None for parameter in found}
+    return replace(estimate, **absent)
 
 
 def _columns(estimate: Estimate, snapshot: int | None) -> Columns:

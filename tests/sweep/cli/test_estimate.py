@@ -81,7 +81,7 @@ def test_the_axes_option_settles_an_ambiguous_order(cli):
     np.savez("c.npz", y=y, carrier_hz=[7e9, 10e9], subcarrier_spacing_hz=1e6)
     assert "axes=[antenna,subcarrier,band]" in cli("estimate", "c.npz").err
     paths = paths_of(cli("estimate", "c.npz", "method=nomp", "axes=[antenna,subcarrier,band]"))
-    np.testing.assert_allclose(paths.iloc[:, :3], [[30, 0, 1]], atol=1e-4)
+    np.testing.assert_allclose(paths, [[30, 0, 1]], atol=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -153,7 +153,7 @@ def test_snapshots_are_joint_by_default(cli):
     assert "near -59 ns" in result.err
     window = re.findall(r"grid\.m\w+=\S+", result.err)
     paths = paths_of(cli("estimate", *FOREIGN, "method=nomp", *window))
-    np.testing.assert_allclose(paths.iloc[:, :3], [[30, -59, 1]], atol=0.1)
+    np.testing.assert_allclose(paths, [[30, -59, 1]], atol=0.1)
 
 
 def test_a_misfit_points_to_robust(cli):
