@@ -55,6 +55,7 @@ def test_a_store_opens_whole_and_reports_what_it_did(cli, store):
     xr.testing.assert_identical(load(store), before)
 
 
+@pytest.mark.slow
 def test_a_store_resumes_and_grows_as_under_its_release(cli, shared_cluster, store):
     def run(*overrides):
         result = cli("run", *STORES[store.name], *shared_cluster, f"output={store}", *overrides)

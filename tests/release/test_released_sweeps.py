@@ -45,6 +45,7 @@ def test_a_released_store_reports_what_it_did(cli, store):
     xr.testing.assert_identical(load(store), before)
 
 
+@pytest.mark.slow
 def test_a_released_store_resumes_and_grows(cli, shared_cluster, store):
     def run(*overrides, output=store):
         result = cli("run", *STORES[store.name], *shared_cluster, f"output={output}", *overrides)

@@ -121,6 +121,7 @@ def test_the_users_position_is_added_to_a_finished_sweep(run, clean, out):
     assert_same(load(out), clean(*sweep, "user.clock_known=true"))
 
 
+@pytest.mark.slow
 def test_drop_leaves_what_a_run_without_them_gives(run, clean, cli, out, calls):
     run(*BOTH, SPREAD, "sweep.methods=[mine,bartlett]")
     for names, cause in ("[mine,bartlett]", "without a method"), ("mien", "did you mean mine"):

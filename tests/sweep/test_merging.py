@@ -6,6 +6,7 @@ from harness import assert_same, load, standin
 BOTH = "sweep.methods=[bartlett,nomp]", "scene=random"
 
 
+@pytest.mark.slow
 def test_parts_merge_into_one_clean_run(run, cli, tmp_path):
     axis = "sweep.over.scene.n_targets"
     run(*BOTH, f"{axis}=[2]", "sweep.first_trial=4", "sweep.trials=5", output="late")

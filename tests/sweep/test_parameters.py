@@ -109,6 +109,7 @@ def test_elevation_and_range_get_their_errors_bounds_tables_and_figures(run, cli
     assert "this is the stored result" in replayed.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", ["elevation_deg=0.4", "elevation_deg=null", "range_m=0.3"])
 def test_scoring_again_equals_solving_again(run, cli, out, tmp_path, change):
     sweep = *SCENE, *PANEL, NEAR, *methods("off"), "sweep.trials=2"
@@ -132,6 +133,7 @@ def test_a_method_without_a_scored_parameter_fails_and_is_not_scored_again_on_it
     assert refused.status == 2 and "level gave no elevation_deg" in refused.err
 
 
+@pytest.mark.slow
 def test_a_store_gains_a_parameter_as_it_grows_and_as_it_is_merged(run, out, tmp_path):
     sweep = *SCENE, *methods("off"), "sweep.trials=2", "system.n_antennas=4"
     run(*sweep)

@@ -124,6 +124,7 @@ def test_robust_finds_a_near_source_on_a_panel_with_antenna_errors():
     assert abs(found.elevation_deg[0] + 15) < 3 * found.elevation_std_deg[0] < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("array", [panel(4, 6), SCATTERED], ids=["panel", "scattered"])
 def test_false_alarms_come_as_often_as_asked(array):
     settings = NompSettings(false_alarm=0.2, max_paths=1)

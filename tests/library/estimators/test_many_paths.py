@@ -49,6 +49,7 @@ def test_reaching_the_cap_is_told(name):
     assert not found.converged
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["nomp", "sage"])
 def test_a_crowded_scene_is_refined_in_full(name, monkeypatch):
     """The short cut for pairs that cancel must not touch a capture that the model fits."""
@@ -63,6 +64,7 @@ def test_a_crowded_scene_is_refined_in_full(name, monkeypatch):
         np.testing.assert_array_equal(quick.delay_ns, method(capture).delay_ns)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["nomp", "sage"])
 def test_the_short_cut_for_pairs_that_cancel_explains_nearly_as_much(name, monkeypatch):
     system = System(wavefront="spherical", beam_squint=True, timing_offset_ns=(0, 2))

@@ -52,6 +52,7 @@ def test_scanning_in_batches_changes_nothing(monkeypatch):
     np.testing.assert_allclose(positions(nomp(capture, grid=GRID)), positions(whole), atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "noise_var"), [(5, None), (5, 1), (200, None), (200, 1)])
 def test_false_alarm_rate_with_snapshots(count, noise_var):
     rng, settings, alarms = np.random.default_rng(3), NompSettings(false_alarm=0.2), 0

@@ -56,6 +56,7 @@ def test_a_loud_band_of_noise_does_no_harm(rival):
     assert finds(rival(capture), PATHS, 0.3, 0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rival", OFF_GRID)
 def test_a_pair_at_half_the_resolution(rival):
     paths = [(10.2, 40, 1), (10.2, 45.4, 1)]

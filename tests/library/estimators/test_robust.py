@@ -289,6 +289,7 @@ def test_a_window_of_too_many_cells_is_refused():
         robust(build([(3.5e9, 30e3, 2, 3276)], FAR, 0), grid=Grid(max_delay_ns=20_000))
 
 
+@pytest.mark.slow
 def test_few_antennas_doubt_the_errors_that_they_cannot_see():
     """The slope of the phases turns the angle, and only two other shapes tell of their spread."""
     errors = []

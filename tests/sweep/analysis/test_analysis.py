@@ -47,6 +47,7 @@ def test_crossing():
     assert [crossing(x, y, level) for level in (0.1, 0.75, 2)] == [-np.inf, 2.5, np.inf]
 
 
+@pytest.mark.slow
 def test_a_crossing_is_stated_for_the_powers_that_its_curve_has(run, out):
     run("sweep.power_dbm=[-70,-60]")
     run("sweep.power_dbm=[-10]", "sweep.methods=[nomp]", "sweep.trials=1")
@@ -77,6 +78,7 @@ def test_the_summary_is_what_xarray_gives(run, out):
     assert (differences.delay_rmse_ratio_low < differences.delay_rmse_ratio).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [

@@ -182,6 +182,7 @@ def test_a_task_on_a_whole_node_starts_only_the_workers_that_it_was_sized_for(
     assert "SLURM gave 6 CPUs to a job of cluster.cores=2" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_parts_that_no_job_merged_are_noted_and_then_used(run, cli, clean, out):
     run("sweep.trials=2")
     part = out / "array-parts" / "trials-2-3"

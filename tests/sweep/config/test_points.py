@@ -19,6 +19,7 @@ def iterations(folder):
     return load(folder).iterations.mean(["method", "power_dbm", "trial"]).values.tolist()
 
 
+@pytest.mark.slow
 def test_interpolations_follow_an_axis_also_as_it_grows(run, out):
     run(*COUNTING, FOLLOWS, "sweep.over.scene.n_targets=[2,3]")
     run(*COUNTING, FOLLOWS, "sweep.over.scene.n_targets=[5]", "scene.n_targets=1")

@@ -135,6 +135,7 @@ def test_a_frozen_worker_is_replaced(cli, clean, out, tmp_path, monkeypatch):
     assert_same(load(out), clean(*method))
 
 
+@pytest.mark.slow
 def test_an_external_scheduler_with_tls(cli, out, tmp_path):
     security = Security.temporary()
     keys = security.get_tls_config_for_role("client")

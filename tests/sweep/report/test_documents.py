@@ -23,6 +23,7 @@ def test_the_verdict_fits_a_screen_whatever_the_names(cli, study, cases):
         assert max(len(line) + line.count("中") for line in lines) <= 100
 
 
+@pytest.mark.slow
 def test_a_large_sweep_gets_a_short_verdict(run):
     separations = ",".join(str(1.125 + i) for i in range(17))
     sweep = "scene=pair", f"+sweep.over.scene.separation_ns=[{separations}]", "sweep.trials=1"

@@ -84,6 +84,7 @@ def test_labels_of_earlier_releases_stand_for_their_revision(labels, is_mixed):
     assert bool(mixed_in(found)) == is_mixed
 
 
+@pytest.mark.slow
 def test_a_built_in_records_its_revision_and_is_mixed_by_another(run, cli, out):
     run()
     assert set(load(out).code.values.flat) == {
@@ -101,6 +102,7 @@ def test_a_built_in_without_a_revision_records_a_hash_of_its_source(monkeypatch)
     assert part.code == fingerprint("admm_cms", "nomp").digest
 
 
+@pytest.mark.slow
 def test_an_edited_method_is_marked_until_it_is_redone(run, cli, clean, out, write):
     run(*OWN)
     write(helper="DELAY = 50.0\n")
