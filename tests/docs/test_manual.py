@@ -138,7 +138,7 @@ def test_the_leaderboards_tables_are_printed_from_a_run(tmp_path, cli, shared_cl
     call = [sys.executable, "benchmarks/leaderboard.py", tmp_path / "run"]
     tables = subprocess.check_output(call, cwd=ROOT, encoding="utf-8")
     assert "1 to 1 trials a point, 0 failed" in tables
-    assert tables.count("| `robust` |") == 2
+    assert tables.count("| `robust` |") == 3, "its GOSPA, its errors on the panel, and its time"
 
 
 @each_page(links)
