@@ -10,9 +10,12 @@ from admm_cms import AdmmSettings, Capture, Grid, InputError, System, cms, simul
 from admm_cms.estimators.cms import solve, tuned
 from admm_cms.estimators.cms.problem import normalised_terms
 from admm_cms.estimators.cms.reference import Dictionary
+from admm_cms.estimators.cms.tuned.iterate import TIED
+from admm_cms.estimators.cms.tuned.workspace import COEFFICIENTS, OWED
 from builders import capture_of, dense_dictionary, gaussian
 
 SMALL = Grid(max_delay_ns=60, delay_step_ns=6, angle_step_deg=10)
+FINE = Grid(max_delay_ns=150, delay_step_ns=1.5, angle_step_deg=2)
 PATHS = [(-21, 13, 1), (33, 41, 0.6)]
 
 
@@ -120,6 +123,26 @@ def test_tuned_follows_numpy_at_uneven_sizes(shapes, grid, pilots):
     assert_engines_agree(capture, grid, AdmmSettings(max_iterations=120))
 
 
+def observe(monkeypatch, look):
+    """Have `look` see the status, the tables, the survey and the cells after each iteration."""
+    compiled_iterate = tuned.compiled_iterate
+
+    def observed(dtype, arguments):
+        def iterate(tables, survey, cells, *rest):
+            status = compiled_iterate(dtype, arguments)(tables, survey, cells, *rest[:-1], 1)
+            look(status, tables, survey, cells)
+            return status
+
+        return iterate
+
+    monkeypatch.setattr(tuned, "compiled_iterate", observed)
+
+
+def count_of(survey):
+    stretch = survey.stretch[0]
+    return stretch["start"] + stretch["iterations"] * stretch["is_open"]
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_products_are_skipped_and_what_is_owed_stays_within_its_share(monkeypatch, seed):
     rng = np.random.default_rng(seed)
@@ -127,45 +150,76 @@ def test_products_are_skipped_and_what_is_owed_stays_within_its_share(monkeypatc
     capture = capture_of(
         rng, shapes, PATHS, rng.uniform(1, 3), ["even", "uneven", "gaps"][seed % 3]
     )
-    grid = Grid(max_delay_ns=150, delay_step_ns=1.5, angle_step_deg=2)
     settings = AdmmSettings(max_iterations=400, rho=rng.uniform(0.1, 1), r_rho=rng.uniform(5, 15))
-    compiled_iterate, shares = tuned.compiled_iterate, []
+    steps2, shares = [], []
 
-    def observed(dtype, arguments):
-        def iterate(tables, survey, cells, *rest):
-            step2 = survey.scalars["ee"] / tables.shapes["atom_norm2"]
-            status = compiled_iterate(dtype, arguments)(tables, survey, cells, *rest[:-1], 1)
-            if survey.stretch["is_open"][0] and step2.all():
-                owed2 = np.sum(cells.owed[..., : survey.stretch["n_places"][0]] ** 2, axis=(1, 2))
-                shares.append(np.sqrt(np.mean(owed2 / step2)))
-            return status
+    def look(status, tables, survey, cells):
+        owed = cells.frame[COEFFICIENTS, OWED, ..., : survey.stretch["n_places"][0]]
+        if survey.stretch["is_open"][0] and owed.any():
+            shares.append(np.sqrt(np.mean(np.sum(owed**2, axis=(1, 2)) / steps2[-1])))
+        steps2.append(survey.scalars["ee"] / tables.shapes["atom_norm2"])
 
-        return iterate
-
-    monkeypatch.setattr(tuned, "compiled_iterate", observed)
-    assert_engines_agree(capture, grid, settings)
-    assert np.any(shares)
+    observe(monkeypatch, look)
+    assert_engines_agree(capture, FINE, settings)
+    assert len(shares) > len(steps2) / 5
     assert max(shares) <= 1.001 * tuned.OWED_SHARE[np.float32]
 
 
-def test_a_near_tie_in_the_rule_for_rho_is_decided_by_whole_products(monkeypatch):
+@pytest.mark.parametrize("seed", range(12))
+def test_tuned_follows_numpy_in_noise_with_random_settings(seed):
+    rng = np.random.default_rng([seed, 1])
+    shapes = rng.integers((6, 20), (20, 40), (rng.integers(1, 4), 2))
+    pilots = ["even", "uneven", "gaps"][seed % 3]
+    capture = capture_of(rng, shapes, PATHS, rng.uniform(0.5, 3), pilots)
+    settings = AdmmSettings(
+        max_iterations=600,
+        rho=10 ** rng.uniform(-0.7, 0.3),  # With less, the radius can swallow Y, and x stays zero.
+        alpha=rng.uniform(0, 0.3),
+        mu_epsilon=rng.uniform(0.05, 1),
+        mu_rho=1 + 10 ** rng.uniform(-3, -2),
+        r_rho=rng.uniform(2, 20),
+        eps_rel=10 ** rng.uniform(-5, -3.5),
+    )
+    assert_engines_agree(capture, replace(FINE, angle_step_deg=4, delay_step_ns=3), settings)
+
+
+def test_a_near_tie_in_the_rule_for_rho_is_decided_as_numpy_decides_it(monkeypatch):
+    capture, gaps = capture_of(np.random.default_rng(0), [(16, 30)], PATHS, 2), {}
+    observe(monkeypatch, lambda _, __, s, ___: gaps.update({count_of(s): s.scalars["gap"][0]}))
+    solve(capture, FINE, AdmmSettings(max_iterations=300, eps_rel=1e-6))
+    monkeypatch.undo()
+    tie = AdmmSettings().r_rho * (1 + gaps[200])  # Until then, rho grows as it did.
+    for side in (1 - 1e-5, 1 + 1e-5):
+        settings = AdmmSettings(max_iterations=300, r_rho=tie * side)
+        assert_engines_agree(capture, FINE, settings, 1e-5)
+
+
+@pytest.mark.parametrize("blames_earlier_stretch", [False, True])
+def test_a_decision_in_doubt_is_made_again_with_whole_products(monkeypatch, blames_earlier_stretch):
     capture = capture_of(np.random.default_rng(0), [(16, 30)], PATHS, 2)
-    grid = Grid(max_delay_ns=150, delay_step_ns=1.5, angle_step_deg=2)
-    compiled_iterate, imbalances, statuses = tuned.compiled_iterate, [], []
+    statuses, has_lagged, doubted = [], {}, []
 
-    def observed(dtype, arguments):
-        def iterate(tables, survey, *rest):
-            statuses.append(compiled_iterate(dtype, arguments)(tables, survey, *rest[:-1], 1))
-            imbalances.append(survey.scalars["imbalance"][0])
-            return statuses[-1]
+    def sow_doubt(status, tables, survey, cells):
+        stretch, count = survey.stretch[0], count_of(survey)
+        statuses.append(status)
+        has_lagged[count] = survey.scalars["lag"].any()
+        is_due = count > 150 and stretch["is_open"] and stretch["iterations"] == 10
+        if is_due and len(doubted) <= blames_earlier_stretch:
+            survey.scalars["blur"] = 1e3
+            doubted.append(count)
 
-        return iterate
+    observe(monkeypatch, sow_doubt)
+    assert_engines_agree(capture, FINE, AdmmSettings(max_iterations=300), 1e-5)
+    assert (TIED in statuses) == blames_earlier_stretch
+    lagged = [has_lagged[count] for count in range(1, doubted[0] + 2)]
+    assert not any(lagged[-10:])
+    assert any(lagged) != blames_earlier_stretch
 
-    monkeypatch.setattr(tuned, "compiled_iterate", observed)
-    solve(capture, grid, AdmmSettings(max_iterations=300))
-    tie = imbalances[200] * (1 - 1e-5)  # Until then, rho grows as it did.
-    assert_engines_agree(capture, grid, AdmmSettings(max_iterations=300, r_rho=tie), 1e-5)
-    assert tuned.TIED in statuses
+
+def test_a_radius_that_cannot_be_met_is_solved_in_float64():
+    capture = capture_of(np.random.default_rng(8), [(8, 40)], PATHS, 1)
+    settings = AdmmSettings(mu_epsilon=0, max_iterations=3000)
+    assert_engines_agree(capture, replace(SMALL, delay_step_ns=2), settings, 1e-7)
 
 
 def test_a_stretch_whose_proof_fails_is_taken_again(monkeypatch):

@@ -1,9 +1,10 @@
 """The `tuned` engine: the iterates of Algorithm 1, on only the cells that can be non-zero.
 
 Its stages are `reduce`, once, and then `screen`, `stretch`, `iterate` and `proof` in turns.
-`shortcut` spares most products with A^H A. Those that remain are `separable`, `factored` or
-`by_direction`, whichever is cheapest. `tables` and `workspace` lay the data out, and `simd` and
-`compiled` make the machine code.
+An iteration works in a small `frame`, until `stopping` ends it. `shortcut` spares most products
+with A^H A, within the `leeway`. Those that remain are `separable`, `factored` or `by_direction`,
+whichever is cheapest. `tables` and `workspace` lay the data out, and `simd` and `compiled` make the
+machine code.
 """
 
 from collections.abc import Sequence
@@ -19,7 +20,6 @@ from admm_cms.estimators.cms.tuned.iterate import (
     OUT_OF_ROOM,
     RUNNING,
     TIED,
-    Rules,
 )
 from admm_cms.estimators.cms.tuned.reduce import reduce_term
 from admm_cms.estimators.cms.tuned.tables import Tables, tabulate
@@ -28,10 +28,13 @@ from admm_cms.model.grid import Grid
 
 LEAST_FLOAT32_TOLERANCE = 5e-6
 """An `eps_rel` below this asks for more digits of the dictionary than float32 holds."""
+MOST_FLOAT32_MISFITS = 100
+"""A radius that no x can meet lets U sum the misfit up for ever. Once it holds this many, so does
+its rounding, and the solve starts again in float64."""
 RANK_CUTOFF: dict[type, float] = {np.float32: 3e-6, np.float64: 1e-12}
-OWED_SHARE: dict[type, float] = {np.float32: 0.15, np.float64: 0.0}
+OWED_SHARE: dict[type, float] = {np.float32: 0.2, np.float64: 0.0}
 """What A may not have seen of x, as a share of a step. Tight tolerances get every product."""
-PEAK_SHARE = 1e-4
+PEAK_SHARE = 2e-4
 """By how much that may move x, as a share of its peak."""
 FIRST_PLACES = 4096
 """Room for watched cells at the start. It grows when they need more."""
@@ -40,31 +43,37 @@ ITERATIONS_PER_CALL = 512
 
 
 def precision(settings: AdmmSettings) -> type:
-    """The type of the tables and the products: float32, unless the tolerance is tight."""
+    """The first type of the tables and the products: float32, unless the tolerance is tight."""
     return np.float32 if settings.eps_rel >= LEAST_FLOAT32_TOLERANCE else np.float64
 
 
 def solve(terms: Sequence[Term], grid: Grid, settings: AdmmSettings) -> Solution:
     """The same answer as the `numpy` engine's, but for rounding."""
-    dtype, n_delays = precision(settings), grid.delay_ns.size
+    return _solve_in(precision(settings), terms, grid, settings)
+
+
+def _solve_in(dtype: type, terms: Sequence[Term], grid: Grid, settings: AdmmSettings) -> Solution:
     reduced = [reduce_term(term, grid, RANK_CUTOFF[dtype]) for term in terms]
-    tables = tabulate(reduced, n_delays, dtype)
+    tables = tabulate(reduced, grid.delay_ns.size, dtype)
     survey = workspace.first_survey(reduced, tables, settings)
     room, scratch = workspace.empty_cells(tables, FIRST_PLACES), workspace.empty_scratch(tables)
-    given = (float(getattr(settings, name)) for name in Rules._fields[:-3])
-    rules = Rules._make([*given, OWED_SHARE[dtype], PEAK_SHARE, 0.0])
+    given = (float(getattr(settings, name)) for name in workspace.Rules._fields[:-2])
+    rules = workspace.Rules._make([*given, OWED_SHARE[dtype], PEAK_SHARE])
     iterate = compiled_iterate(dtype, (tables, survey, *room, scratch, rules, 0))
 
     status = RUNNING
     while status not in (CONVERGED, GAVE_UP):
         status = iterate(tables, survey, *room, scratch, rules, ITERATIONS_PER_CALL)
-        stretch = survey.stretch[0]
+        stretch, scalars = survey.stretch[0], survey.scalars
+        is_piling_up = np.any(np.sqrt(scalars["dd"]) > MOST_FLOAT32_MISFITS * scalars["misfit"])
+        if is_piling_up and dtype is np.float32:
+            return _solve_in(np.float64, terms, grid, settings)
         if status == OUT_OF_ROOM:
             room = workspace.empty_cells(tables, 3 * int(stretch["n_places"]) // 2)
         elif status == TIED:  # The excess keeps the number of new starts small.
-            rules = rules._replace(n_whole=1.5 * float(stretch["start"] + stretch["iterations"]))
             survey = workspace.first_survey(reduced, tables, settings)
-    shape = (*terms[0].array.is_real.shape, n_delays)
+            survey.stretch["n_whole"] = 3 * stretch["n_whole"] // 2
+    shape = (*terms[0].array.is_real.shape, grid.delay_ns.size)
     magnitude = _magnitude(tables, room[0], stretch["n_cells"], shape)
     return Solution(magnitude, int(stretch["start"]), status == CONVERGED)
 

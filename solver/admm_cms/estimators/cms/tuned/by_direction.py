@@ -26,7 +26,9 @@ def cycles(tables: Tables, stretch: Any, scratch: Scratch) -> float:
 
 
 @kernel
-def apply_gram(tables: Tables, stretch: Any, cells: Cells, scratch: Scratch, out: Array) -> None:
+def apply_gram(
+    tables: Tables, stretch: Any, cells: Cells, scratch: Scratch, owed: Array, out: Array
+) -> None:
     """A^H A times what is owed, for every term. A lower delay's sines are the upper's negated."""
     before, after, step = scratch.spectra[0], scratch.spectra[1], lanes(out)
     directions = tables.counting[: len(before)]
@@ -37,8 +39,8 @@ def apply_gram(tables: Tables, stretch: Any, cells: Cells, scratch: Scratch, out
         for cell in range(stretch.n_cells):
             slot, row = at(cells.slot, (cell,)), at(cells.direction, (cell,))
             real, imag, sign = (
-                at(cells.owed, (k, 0, cell)),
-                at(cells.owed, (k, 1, cell)),
+                at(owed, (k, 0, cell)),
+                at(owed, (k, 1, cell)),
                 1 - 2 * (slot & 1),
             )
             for c in range(0, rank, step):

@@ -43,10 +43,12 @@ def product_cycles(tables: Tables, n_pairs: int, n_cells: int) -> float:
 
 
 @kernel
-def apply_gram(tables: Tables, stretch: Any, cells: Cells, scratch: Scratch, out: Array) -> None:
+def apply_gram(
+    tables: Tables, stretch: Any, cells: Cells, scratch: Scratch, owed: Array, out: Array
+) -> None:
     """A^H A times what is owed, for every term: out through A, and back through its adjoint."""
     for k in range(len(tables.shapes)):
-        forward(tables, stretch, cells, scratch, cells.owed[k], k)
+        forward(tables, stretch, cells, scratch, owed[k], k)
         adjoint(tables, stretch, cells, scratch, out[k], k)
 
 

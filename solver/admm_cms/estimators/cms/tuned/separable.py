@@ -41,17 +41,15 @@ from admm_cms.model.arrays import Array
 @kernel
 def arrange(tables: Tables, stretch: Any, cells: Cells, layout: Layout, scratch: Scratch) -> None:
     """Choose the cheapest form of the product, and give each listed cell a place that suits it."""
-    stretch.product_cycles = product_cycles(tables, stretch.n_pairs, stretch.n_cells)
-    stretch.form = FACTORED
+    stretch.form, least = FACTORED, product_cycles(tables, stretch.n_pairs, stretch.n_cells)
     cycles = by_direction.cycles(tables, stretch, scratch)
-    if cycles < stretch.product_cycles:
-        stretch.form, stretch.product_cycles = BY_DIRECTION, cycles
+    if cycles < least:
+        stretch.form, least = BY_DIRECTION, cycles
     if tables.inner_gram.size:
         n_places = _sort_columns(tables, stretch, cells, layout)
         _list_rows(stretch, cells, layout)
-        cycles = _cycles(tables, stretch, layout, n_places)
-        if cycles < stretch.product_cycles:
-            stretch.form, stretch.n_places, stretch.product_cycles = SEPARABLE, n_places, cycles
+        if _cycles(tables, stretch, layout, n_places) < least:
+            stretch.form, stretch.n_places = SEPARABLE, n_places
             _give_places(tables, stretch, cells, layout)
             _gather_tables(tables, stretch, layout)
             return

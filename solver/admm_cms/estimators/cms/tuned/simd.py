@@ -182,14 +182,21 @@ zero = _zeros(lambda array: _registers(array, 1))
 """zero(array): a register of zeros, of that array's precision."""
 zero_two = _zeros(lambda array: _registers(array, 2))
 zero_four = _zeros(lambda array: _registers(array, 4))
-zero_float64 = _zeros(lambda array: Vector(types.float64, _registers(array, 1).count))
-"""zero_float64(array): as many zeros as `zero` gives, in float64."""
 
 
 @intrinsic
-def load_like(_: Any, array: Any, index: Any, other: Any) -> Any:
-    """As many elements as one register holds of the `other` array's."""
-    return Vector(array.dtype, _registers(other, 1).count)(array, index, other), _emit_load
+def load_like(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    """As many elements as the vector has."""
+    return Vector(array.dtype, vector.count)(array, index, vector), _emit_load
+
+
+@intrinsic
+def widened(_: Any, vector: Any) -> Any:
+    """The vector in float64."""
+    result = Vector(types.float64, vector.count)
+    return result(vector), lambda context, builder, _, args: _convert(
+        context, builder, args[0], vector, result
+    )
 
 
 @intrinsic

@@ -1,8 +1,8 @@
 """Stage 3, stretch: move the state to the watched cells for a stretch of iterations, and back."""
 
 import math
-from typing import Any
 
+from admm_cms.estimators.cms.tuned import frame
 from admm_cms.estimators.cms.tuned.factored import adjoint, forward
 from admm_cms.estimators.cms.tuned.proof import (
     is_proven_afterwards,
@@ -24,6 +24,7 @@ from admm_cms.estimators.cms.tuned.simd import (
 from admm_cms.estimators.cms.tuned.tables import Tables
 from admm_cms.estimators.cms.tuned.workspace import (
     COEFFICIENTS,
+    D_CHANGE,
     IMAGE,
     Cells,
     D,
@@ -40,45 +41,29 @@ def open_stretch(
     tables: Tables, survey: Survey, cells: Cells, layout: Layout, scratch: Scratch
 ) -> None:
     """Give the listed cells their x, and their images of D and S."""
-    stretch, blank = survey.stretch[0], zero(cells.step)
+    stretch, images = survey.stretch[0], cells.frame[IMAGE]
     arrange(tables, stretch, cells, layout, scratch)
     for k in range(len(tables.shapes)):
+        frame.clear(cells, stretch.n_places, k)
+        for which in (D, S):
+            _round(survey.matrices[k, which], scratch.matrix)
+            adjoint(tables, stretch, cells, scratch, images[which, k], k)
         for part in range(2):
-            for place in range(0, stretch.n_places, lanes(cells.step)):
-                store(cells.x, (k, part, place), blank)
-                store(cells.owed, (k, part, place), blank)
-                store(cells.d, (COEFFICIENTS, k, part, place), blank)
-                store(cells.s, (COEFFICIENTS, k, part, place), blank)
+            for place in range(0, stretch.n_places, lanes(cells.x)):
+                store(cells.x, (k, part, place), zero(cells.x))
             for cell in range(stretch.n_cells):
                 value = at(survey.x, (at(cells.in_survey, (cell,)), k, part))
                 store(cells.x, (k, part, at(cells.place, (cell,))), value)
 
-        matrices, scalars = survey.matrices[k], survey.scalars[k]
-        _round(matrices[D], scratch.matrix)
-        adjoint(tables, stretch, cells, scratch, cells.image[k], k)
-        _copy(cells.image[k], cells.d[IMAGE, k], stretch.n_places)
-        _round(matrices[S], scratch.matrix)
-        adjoint(tables, stretch, cells, scratch, cells.s[IMAGE, k], k)
-        _note_pull(scalars, cells, stretch.n_places, k)
-        scalars.d_from_d = scalars.s_from_s = 1
-        scalars.d_from_s = scalars.s_from_d = 0
+        scalars = survey.scalars[k]
+        cells.products[k, D, D], cells.products[k, D, S] = scalars.dd, scalars.ds
+        rho, u_scale = scalars.rho, scalars.u_scale
+        scalars.pd = rho * (scalars.ds + u_scale * scalars.dd)
+        scalars.ps = rho * (scalars.ss + u_scale * scalars.ds)
+        scalars.pp = rho * (scalars.ps + u_scale * scalars.pd)
         survey.first_scalars[k] = scalars
-    stretch.iterations, stretch.n_known, stretch.travelled = 0, 0, 0.0
+    stretch.iterations, stretch.travelled = 0, 0.0
     stretch.is_open, stretch.is_ending = True, False
-
-
-@kernel
-def _note_pull(scalars: Any, cells: Cells, n_places: int, k: int) -> None:
-    """Keep what tells how far the pull has come from here."""
-    rho, u_scale = scalars.rho, scalars.u_scale
-    scalars.pd = rho * (scalars.ds + u_scale * scalars.dd)
-    scalars.ps = rho * (scalars.ss + u_scale * scalars.ds)
-    scalars.pp = rho * (scalars.ps + u_scale * scalars.pd)
-    for part in range(2):
-        for place in range(0, n_places, lanes(cells.s)):
-            index = (IMAGE, k, part, place)
-            d, s = load_like(cells.d, index, cells.s), load(cells.s, index)
-            store(cells.first_gradient, (k, part, place), rho * (s + u_scale * d))
 
 
 @kernel
@@ -90,27 +75,32 @@ def close_stretch(tables: Tables, survey: Survey, cells: Cells, scratch: Scratch
     """
     stretch = survey.stretch[0]
     for k in range(len(tables.shapes)):
-        matrices = survey.last_matrices[k]
-        _mix(survey.matrices[k], survey.scalars[k], matrices)
-        _copy(cells.d[COEFFICIENTS, k], cells.step[k], stretch.n_places)
-        forward(tables, stretch, cells, scratch, cells.step[k], k)
-        _add(scratch.matrix, matrices[D], tables.shapes[k].rank)
-        forward(tables, stretch, cells, scratch, cells.s[COEFFICIENTS, k], k)
-        _add(scratch.matrix, matrices[S], tables.shapes[k].rank)
+        for which in (D, S):
+            change = cells.frame[COEFFICIENTS, D_CHANGE + which, k]
+            forward(tables, stretch, cells, scratch, change, k)
+            out, rank = survey.last_matrices[k, which], tables.shapes[k].rank
+            _mix(survey.matrices[k], cells.coordinates[k, which], scratch.matrix, rank, out)
     scan(tables, survey, survey.last_matrices, scratch, math.inf)
 
     is_proven = is_proven_beforehand(stretch) or is_proven_afterwards(survey, cells)
     if is_proven:
         _keep(survey, cells)
     else:  # The cells that came too close are watched next time.
-        for k in range(len(tables.shapes)):
-            survey.scalars[k] = survey.first_scalars[k]
+        go_back(survey)
         too_close = (1 - min(stretch.bulge, stretch.margin)) ** 2
         scan(tables, survey, survey.matrices, scratch, too_close)
     _watch_non_zero(survey, cells)
     plan_next(tables, survey, is_proven)
     stretch.is_open = False
     return is_proven
+
+
+@kernel
+def go_back(survey: Survey) -> None:
+    """Forget the stretch's iterations."""
+    for k in range(len(survey.scalars)):
+        survey.scalars[k] = survey.first_scalars[k]
+    survey.stretch[0].is_open = False
 
 
 @kernel
@@ -153,30 +143,17 @@ def _watch_non_zero(survey: Survey, cells: Cells) -> None:
 
 
 @kernel
-def _copy(source: Array, target: Array, n_places: int) -> None:
-    for part in range(2):
-        for place in range(0, n_places, lanes(source)):
-            store(target, (part, place), load(source, (part, place)))
-
-
-@kernel
-def _mix(matrices: Array, scalars: Any, out: Array) -> None:
-    """The part of the new D and S that comes from the old ones."""
-    d_from_d, d_from_s = scalars.d_from_d, scalars.d_from_s
-    s_from_d, s_from_s = scalars.s_from_d, scalars.s_from_s
-    for c in range(0, matrices[D].size, lanes(matrices)):
-        d, s = load(matrices, (D, 0, c)), load(matrices, (S, 0, c))
-        store(out, (D, 0, c), d_from_d * d + d_from_s * s)
-        store(out, (S, 0, c), s_from_d * d + s_from_s * s)
+def _mix(first: Array, coordinates: Array, change: Array, rank: int, out: Array) -> None:
+    """The new D or S, from the first ones and its change. No change reaches the remainder."""
+    from_d, from_s = coordinates[D], coordinates[S]
+    for c in range(0, (rank + 1) * out.shape[1], lanes(out)):
+        value = from_d * load(first, (D, 0, c)) + from_s * load(first, (S, 0, c))
+        if c < rank * out.shape[1]:
+            value += load_like(change, (0, c), value)
+        store(out, (0, c), value)
 
 
 @kernel
 def _round(matrix: Array, out: Array) -> None:
     for c in range(0, matrix.size, lanes(matrix)):
         store(out, (0, c), load(matrix, (0, c)))
-
-
-@kernel
-def _add(source: Array, target: Array, n_rows: int) -> None:
-    for c in range(0, n_rows * source.shape[1], lanes(source)):
-        store(target, (0, c), load_like(target, (0, c), source) + load(source, (0, c)))

@@ -5,7 +5,7 @@ projection, and S is the primal residual AX - Z. Then Z = Y + `z_scale` D and U 
 The pull is rho (S + U), and the gradient is its image under the adjoint.
 
 The iteration runs in stretches. D and S are written out only between them. Within one, they are
-known by their inner products, and by their images under the adjoint on the watched cells.
+known by their inner products, and by their coordinates in a `frame` on the watched cells.
 """
 
 import math
@@ -28,15 +28,19 @@ from admm_cms.model.arrays import Array
 
 D, S = 0, 1
 """Where the two matrices stand, on an axis that holds both."""
+DEPTH = 2
+"""How many ways of x are known with their images. More save too few products to pay."""
+D_CHANGE, S_CHANGE, KNOWN, OWED, N_ROWS = 2, 3, 4, 4 + DEPTH, 5 + DEPTH
+"""The rows of the `frame` that follow D and S, and the number of all."""
 IMAGE, COEFFICIENTS = 0, 1
-"""The two things that are kept of a matrix or a step. See `Cells.d` and `Cells.known`."""
+"""The two things that are kept of each row."""
+STEP, WAY = 2, 3
+"""What has coordinates besides D and S: the step, and their sum since the last whole product."""
 FACTORED, SEPARABLE, BY_DIRECTION = range(3)
 """The forms of the product with A^H A. They give the same numbers, but for rounding."""
-DEPTH = 4
-"""How many earlier steps are known with their images."""
 STRIP, BATCH = 4, 32
 """The separable product works on this many registers of delays, and this many rows, at a time."""
-MOST_COLUMNS, MOST_ANGLE_ENTRIES = 512, 2**20
+MOST_COLUMNS, MOST_ANGLE_ENTRIES = 512, 2**21
 """The largest tables that the separable product gets."""
 
 SCALARS = np.dtype(
@@ -49,13 +53,17 @@ SCALARS = np.dtype(
         ("u_scale", np.float64),
         ("misfit", np.float64),  # |AX - Y|
         ("dual", np.float64),  # The dual residual
-        ("imbalance", np.float64),  # The larger residual over the smaller
-        ("unrest", np.float64),  # By how much that has lately changed in an iteration
+        ("gap", np.float64),  # The larger residual over the smaller, over `r_rho`, less 1
+        ("trend", np.float64),  # By how much that has lately changed in an iteration
+        ("sensitivity", np.float64),  # By how much a blur of 1 may change it
+        ("lag", np.float64),  # See `leeway`.
+        ("most_lag", np.float64),
+        ("blur", np.float64),  # By how much recent lags may have changed a residual, relatively
         ("ee", np.float64),  # The squared norm of A times the last step
+        ("ww", np.float64),  # That of S plus A times the step
+        ("fit", np.float64),  # At least |AX|
         # Real inner products of D, S and P, which is the pull when the stretch began
         *((name, np.float64) for name in ("dd", "ds", "ss", "pd", "ps", "pp")),
-        # How much of the survey's D and S there is in the present ones
-        *((name, np.float64) for name in ("d_from_d", "d_from_s", "s_from_d", "s_from_s")),
     ]
 )
 STRETCH = np.dtype(
@@ -65,18 +73,15 @@ STRETCH = np.dtype(
         ("reach", np.int64),  # How many it may take on trust, to be proven at its end
         ("is_open", np.int64),
         ("is_ending", np.int64),  # Whether it ends as soon as nothing is owed
-        ("has_owed", np.int64),  # Whether any iteration so far, in any stretch, left something owed
+        ("n_whole", np.int64),  # Nothing stays owed until this many iterations are done
         ("n_cells", np.int64),
         ("n_places", np.int64),  # The cells, padded to whole blocks of registers
         ("n_active", np.int64),  # Those that were non-zero when it began
         ("n_pairs", np.int64),  # Of mirrored delays
-        ("n_known", np.int64),  # Earlier steps. See `Cells.known`.
         ("form", np.int64),  # Of the whole product
         ("n_rows", np.int64),  # Of the `Layout`
         ("n_columns", np.int64),
-        ("product_cycles", np.float64),  # What a whole product costs
         ("peak", np.float64),  # The largest norm of a cell's x when it began
-        ("leeway", np.float64),  # From 0 to 1: how far the algorithm's decisions are from a tie
         ("margin", np.float64),
         # The pull's path, in units of a gradient: its length, its last step, and its width
         ("travelled", np.float64),
@@ -84,6 +89,19 @@ STRETCH = np.dtype(
         ("bulge", np.float64),
     ]
 )
+
+
+class Rules(NamedTuple):
+    """The settings that the iterations read."""
+
+    mu_epsilon: float
+    mu_rho: float
+    r_rho: float
+    eps_rel: float
+    max_iterations: float
+    step_share: float
+    """What may stay owed: see `leeway`. With zero, every product is whole."""
+    peak_share: float
 
 
 class Survey(NamedTuple):
@@ -123,26 +141,14 @@ class Cells(NamedTuple):
     """Where its numbers stand in the arrays below. Places that no cell takes hold zeros."""
     x: Array
     """Terms x (real, imaginary) x places, in float64."""
-    owed: Array
-    """Like x: the part of it that A has not been applied to yet."""
-    step: Array
-    """Like x: the part that A is applied to in this iteration."""
-    image: Array
-    """Like x: A^H A times the step."""
-    d: Array
-    """(Image, coefficients) x terms x (real, imaginary) x places, in float64.
-
-    The image is A^H D. D itself is A times the coefficients, plus `d_from_d` times the survey's D,
-    plus `d_from_s` times its S.
-    """
-    s: Array
-    """The same for S."""
-    first_gradient: Array
-    """Like x: the image of the pull when the stretch began."""
-    known: Array
-    """Earlier steps x (image, coefficients) x the shape of x. Each term's are orthonormal."""
-    mix: Array
-    """Terms x (first, second projection) x earlier steps: how much of each is in the step."""
+    frame: Array
+    """(Image, coefficients) x rows x the shape of x."""
+    coordinates: Array
+    """Terms x (D, S, step, way) x rows of the frame, in float64."""
+    products: Array
+    """Terms x rows x rows: the matrices' real inner products, where one is known or owed."""
+    factors: Array
+    """Like the coordinates, in the frame's precision: room for what a pass multiplies rows by."""
 
 
 class Layout(NamedTuple):
@@ -190,7 +196,7 @@ class Scratch(NamedTuple):
     slab: Array
     """(Real, imaginary) x height: the inner factor's coordinates at one delay and sheet."""
     target: Array
-    """Terms x (real, imaginary) x one register of places, in float64."""
+    """Terms x (real, imaginary) x a block of places, in float64."""
 
 
 def first_survey(terms: Sequence[ReducedTerm], tables: Tables, settings: AdmmSettings) -> Survey:
@@ -240,14 +246,10 @@ def empty_cells(tables: Tables, n_places: int) -> tuple[Cells, Layout]:
         direction=np.zeros(n_places, np.int32),
         place=np.zeros(n_places, np.int32),
         x=aligned_empty(shape, np.float64),
-        owed=aligned_empty(shape, dtype),
-        step=aligned_empty(shape, dtype),
-        image=aligned_empty(shape, dtype),
-        d=aligned_empty((2, *shape), np.float64),
-        s=aligned_empty((2, *shape), dtype),
-        first_gradient=aligned_empty(shape, np.float64),
-        known=aligned_empty((DEPTH + 1, 2, *shape), dtype),
-        mix=np.zeros((n_terms, 2, DEPTH), dtype),
+        frame=aligned_empty((2, N_ROWS, *shape), dtype),
+        coordinates=np.zeros((n_terms, 4, N_ROWS)),
+        products=np.zeros((n_terms, N_ROWS, N_ROWS)),
+        factors=np.zeros((n_terms, 4, N_ROWS), dtype),
     )
     return cells, _empty_layout(tables, n_places)
 
@@ -256,7 +258,6 @@ def _empty_layout(tables: Tables, n_places: int) -> Layout:
     dtype, n_rows, n_slots = tables.atoms.dtype, tables.is_real.size, tables.delay_at.size
     width = STRIP * lane_count(dtype)
     n_columns = round_up(min(n_slots, MOST_COLUMNS), width)
-    n_entries = min(n_places * round_up(n_rows, BATCH), MOST_ANGLE_ENTRIES)
     delay_shape = (len(tables.delay_gram), n_columns // width, 2, n_columns * width)
     return Layout(
         rows=np.zeros(n_rows, np.int32),
@@ -270,7 +271,9 @@ def _empty_layout(tables: Tables, n_places: int) -> Layout:
         move_start=np.zeros(n_rows + 1, np.int64),
         move_column=np.zeros(n_places, np.int32),
         weights=aligned_empty((len(tables.shapes), 2 * n_places), dtype),
-        angle_gram=aligned_empty((len(tables.atoms), n_entries), dtype),
+        # Unused room costs nothing. One large array also keeps glibc from giving all of them back
+        # to the system after each solve, and faulting their pages in again.
+        angle_gram=aligned_empty((len(tables.atoms), MOST_ANGLE_ENTRIES), dtype),
         delay_gram=aligned_empty(delay_shape, dtype),
         spread=aligned_empty((2, BATCH * 2 * width), dtype),
     )
@@ -286,5 +289,5 @@ def empty_scratch(tables: Tables) -> Scratch:
         beams=aligned_zeros((2, tables.delay_at.size // 2, width), dtype),
         spectra=aligned_empty((2, n_directions, 2 * tables.to_delays.shape[3] + 16), dtype),
         slab=aligned_zeros((2, tables.to_rows.shape[1]), dtype),
-        target=aligned_zeros((len(tables.shapes), 2, lane_count(dtype)), np.float64),
+        target=aligned_zeros((len(tables.shapes), 2, BLOCK * lane_count(dtype)), np.float64),
     )
