@@ -11,6 +11,7 @@ from admm_cms.estimators.cms import solve, tuned
 from admm_cms.estimators.cms.problem import normalised_terms
 from admm_cms.estimators.cms.reference import Dictionary
 from admm_cms.estimators.cms.tuned.iterate import TIED
+from admm_cms.estimators.cms.tuned.leeway import FADED
 from admm_cms.estimators.cms.tuned.workspace import COEFFICIENTS, OWED
 from builders import capture_of, dense_dictionary, gaussian
 
@@ -156,7 +157,7 @@ def test_products_are_skipped_and_what_is_owed_stays_within_its_share(monkeypatc
     def look(status, tables, survey, cells):
         owed = cells.frame[COEFFICIENTS, OWED, ..., : survey.stretch["n_places"][0]]
         if survey.stretch["is_open"][0] and owed.any():
-            shares.append(np.sqrt(np.mean(np.sum(owed**2, axis=(1, 2)) / steps2[-1])))
+            shares.append(np.sqrt(np.max(np.sum(owed**2, axis=(1, 2)) / steps2[-1])))
         steps2.append(survey.scalars["ee"] / tables.shapes["atom_norm2"])
 
     observe(monkeypatch, look)
@@ -212,8 +213,8 @@ def test_a_decision_in_doubt_is_made_again_with_whole_products(monkeypatch, blam
     assert_engines_agree(capture, FINE, AdmmSettings(max_iterations=300), 1e-5)
     assert (TIED in statuses) == blames_earlier_stretch
     lagged = [has_lagged[count] for count in range(1, doubted[0] + 2)]
-    assert not any(lagged[-10:])
-    assert any(lagged) != blames_earlier_stretch
+    assert any(lagged)
+    assert not any(lagged[-FADED:] if blames_earlier_stretch else lagged[-11:])
 
 
 def test_a_radius_that_cannot_be_met_is_solved_in_float64():

@@ -7,6 +7,7 @@ whichever is cheapest. `tables` and `workspace` lay the data out, and `simd` and
 machine code.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -21,6 +22,7 @@ from admm_cms.estimators.cms.tuned.iterate import (
     RUNNING,
     TIED,
 )
+from admm_cms.estimators.cms.tuned.leeway import FADED
 from admm_cms.estimators.cms.tuned.reduce import reduce_term
 from admm_cms.estimators.cms.tuned.tables import Tables, tabulate
 from admm_cms.model.arrays import Array
@@ -49,30 +51,34 @@ def precision(settings: AdmmSettings) -> type:
 
 def solve(terms: Sequence[Term], grid: Grid, settings: AdmmSettings) -> Solution:
     """The same answer as the `numpy` engine's, but for rounding."""
-    return _solve_in(precision(settings), terms, grid, settings)
+    return solve_in(precision(settings), terms, grid, settings)
 
 
-def _solve_in(dtype: type, terms: Sequence[Term], grid: Grid, settings: AdmmSettings) -> Solution:
+def solve_in(dtype: type, terms: Sequence[Term], grid: Grid, settings: AdmmSettings) -> Solution:
+    """`solve`, with the type of the tables and the products given."""
     reduced = [reduce_term(term, grid, RANK_CUTOFF[dtype]) for term in terms]
     tables = tabulate(reduced, grid.delay_ns.size, dtype)
     survey = workspace.first_survey(reduced, tables, settings)
     room, scratch = workspace.empty_cells(tables, FIRST_PLACES), workspace.empty_scratch(tables)
     given = (float(getattr(settings, name)) for name in workspace.Rules._fields[:-2])
     rules = workspace.Rules._make([*given, OWED_SHARE[dtype], PEAK_SHARE])
-    iterate = compiled_iterate(dtype, (tables, survey, *room, scratch, rules, 0))
+    is_whole, n_whole = np.zeros(math.ceil(settings.max_iterations) + 1, bool), FADED
+    iterate = compiled_iterate(dtype, (tables, survey, *room, scratch, rules, is_whole, 0))
 
     status = RUNNING
     while status not in (CONVERGED, GAVE_UP):
-        status = iterate(tables, survey, *room, scratch, rules, ITERATIONS_PER_CALL)
+        status = iterate(tables, survey, *room, scratch, rules, is_whole, ITERATIONS_PER_CALL)
         stretch, scalars = survey.stretch[0], survey.scalars
         is_piling_up = np.any(np.sqrt(scalars["dd"]) > MOST_FLOAT32_MISFITS * scalars["misfit"])
         if is_piling_up and dtype is np.float32:
-            return _solve_in(np.float64, terms, grid, settings)
+            return solve_in(np.float64, terms, grid, settings)
         if status == OUT_OF_ROOM:
             room = workspace.empty_cells(tables, 3 * int(stretch["n_places"]) // 2)
-        elif status == TIED:  # The excess keeps the number of new starts small.
+        elif status == TIED:
+            count = stretch["start"] + stretch["iterations"]
+            is_whole[max(count - n_whole, 0) : count + n_whole] = True
+            n_whole *= 8  # This keeps the number of new starts small.
             survey = workspace.first_survey(reduced, tables, settings)
-            survey.stretch["n_whole"] = 3 * stretch["n_whole"] // 2
     shape = (*terms[0].array.is_real.shape, grid.delay_ns.size)
     magnitude = _magnitude(tables, room[0], stretch["n_cells"], shape)
     return Solution(magnitude, int(stretch["start"]), status == CONVERGED)

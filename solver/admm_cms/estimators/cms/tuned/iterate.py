@@ -59,12 +59,14 @@ def iterate(
     layout: Layout,
     scratch: Scratch,
     rules: Rules,
+    is_whole: Array,
     budget: int,
 ) -> int:
     """Go on for up to `budget` iterations, and return the status.
 
     Once it is `CONVERGED` or `GAVE_UP`, `cells` holds x, and the stretch's `start` is the count.
-    After `TIED`, the solve must start again, and take whole products until past `n_whole`.
+    `is_whole` marks the iterations, by their count, that may leave nothing owed. After `TIED`, the
+    solve must start again, with those before that iteration marked.
     """
     stretch, n_terms = survey.stretch[0], len(tables.shapes)
     for _ in range(budget):
@@ -77,7 +79,7 @@ def iterate(
         _shrink(tables.shapes, survey.scalars, cells, stretch.n_places, scratch.target)
         # A stretch ends with nothing owed, which may take one more iteration than it was due.
         may_owe = not stretch.is_ending and stretch.iterations + 1 < stretch.reach
-        may_owe = may_owe and count > stretch.n_whole
+        may_owe = may_owe and not is_whole[count]
         owes = shortcut.take_step(tables, survey, cells, layout, scratch, may_owe)
         step2 = chord2 = 0.0
         for k in range(n_terms):
@@ -88,9 +90,11 @@ def iterate(
 
         to_go = over_tolerance(survey.scalars, rules, cells, stretch.n_places)
         if leeway.judge(tables.shapes, survey, rules, to_go):
-            if count <= stretch.n_whole:  # The lags of an earlier stretch are to blame.
+            if is_whole[count]:  # The lags of an earlier stretch are to blame.
                 return TIED
-            stretch.n_whole = count
+            first = max(count - leeway.FADED, stretch.start + 1)
+            for near in range(first, min(count + leeway.FADED, len(is_whole))):
+                is_whole[near] = True
             go_back(survey)
             continue
 

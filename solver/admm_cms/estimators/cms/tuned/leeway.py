@@ -23,11 +23,13 @@ iterations this many from their limit."""
 SCATTER, FADING = 4.0, 0.85
 """A lag is scattered over n non-zero cells, so about 1 / sqrt(n) of it reaches a residual's norm.
 This many times as much is allowed for, and this share of that is left after each iteration."""
+FADED = 40
+"""After this many whole products, less is left than rounding does."""
 THROUGH_X = 0.1
 """The share of a lag's effect along D that remains, since x has not felt the lag in time."""
 FORESIGHT, GAP_SHARE = 12, 2e-3
 """The gap to a tie is followed this many iterations ahead. A lag may move it by this share of its
-square root, which makes a doubt rare and a whole product not too frequent."""
+square root, and by a quarter at most. That makes a doubt rare, and whole products few."""
 
 
 @kernel
@@ -67,6 +69,7 @@ def judge(shapes: Array, survey: Survey, rules: Rules, to_go: float) -> bool:
         if scalars.sensitivity:
             gap, coming = scalars.gap, scalars.gap + FORESIGHT * scalars.trend
             clear = min(abs(gap), abs(coming)) if gap * coming > 0 else 0.0
-            of_gap = GAP_SHARE * math.sqrt(clear) / (blur_per_lag * scalars.sensitivity)
+            move = min(GAP_SHARE * math.sqrt(clear), clear / 4)
+            of_gap = move / (blur_per_lag * scalars.sensitivity)
             scalars.most_lag = min(scalars.most_lag, of_gap)
     return is_in_doubt

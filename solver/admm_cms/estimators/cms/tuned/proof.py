@@ -23,7 +23,7 @@ from admm_cms.estimators.cms.tuned.tables import Tables
 from admm_cms.estimators.cms.tuned.workspace import Cells, Survey
 
 LEAST_MARGIN, GREATEST_MARGIN = 2e-4, 0.9
-BULGE_SHARE, BULGE_RESERVE = 0.8, 1e-3
+BULGE_SHARE, BULGE_RESERVE = 0.65, 1e-3
 """The bulge may take this share of the margin, less the reserve. The rest is left for gradients
 that rise, and for a sudden turn, as when a cell falls to zero."""
 CYCLES_PER_ITERATION, CYCLES_PER_STRETCH = 35, 250

@@ -52,16 +52,14 @@ def take_step(
     """Find the step's coordinates from what is owed. Return whether any stays owed."""
     stretch, coordinates = survey.stretch[0], cells.coordinates
     owed, image = cells.frame[COEFFICIENTS, OWED], cells.frame[IMAGE, OWED]
-    excess = 0.0
     for k, scalars in enumerate(survey.scalars):
         for row in range(N_ROWS):
             coordinates[k, STEP, row] = 0
         coordinates[k, STEP, D] = -coordinates[k, WAY, D]  # Take the last stand-in back.
-        rest2 = _project(cells, stretch.n_places, k)
-        scalars.lag = math.sqrt(tables.shapes[k].atom_norm2 * rest2)
-        excess += (scalars.lag / scalars.most_lag) ** 2 if rest2 else 0.0
+        scalars.lag = math.sqrt(tables.shapes[k].atom_norm2 * _project(cells, stretch.n_places, k))
+        may_owe = may_owe and scalars.lag <= scalars.most_lag
 
-    if may_owe and excess <= len(owed):
+    if may_owe:
         for k in range(len(owed)):
             along_d = frame.dot(owed[k], cells.frame[IMAGE, D, k], stretch.n_places)
             coordinates[k, STEP, D] += along_d / cells.products[k, D, D] if along_d else 0.0

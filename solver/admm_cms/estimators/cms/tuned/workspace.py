@@ -73,7 +73,6 @@ STRETCH = np.dtype(
         ("reach", np.int64),  # How many it may take on trust, to be proven at its end
         ("is_open", np.int64),
         ("is_ending", np.int64),  # Whether it ends as soon as nothing is owed
-        ("n_whole", np.int64),  # Nothing stays owed until this many iterations are done
         ("n_cells", np.int64),
         ("n_places", np.int64),  # The cells, padded to whole blocks of registers
         ("n_active", np.int64),  # Those that were non-zero when it began
