@@ -100,7 +100,7 @@ def fit_colour(
     best, least, growth = None, np.inf, np.ones(tails.size)
     for _ in range(STEPS):
         colour = Colour(floor, tails, *_whitener(lattice, floor, tails @ kernel), price)
-        white = residual @ colour.whitener
+        white = _times_triangle(residual, colour.whitener)
         scale = np.vdot(white, white).real / size
         cost = count * (size * np.log(scale) + colour.log_det)
         gain = least - cost
@@ -110,7 +110,7 @@ def fit_colour(
             break
         whitener = colour.whitener.astype(np.complex64)
         conjugate = white.conj().T.astype(np.complex64)
-        paths = rough_lattice @ whitener
+        paths = _times_triangle(rough_lattice, whitener)
         ratio = (kernel @ _row_power(paths @ conjugate)) / (kernel @ _row_power(paths) + 1e-30)
         growth = ratio * np.clip(growth, 0.5, 1.2) ** MOMENTUM
         tails = tails * growth
@@ -149,13 +149,23 @@ def looks_coloured(lattice: Array, residual: Array) -> bool:
 
 def _whitener(lattice: Array, floor: float, spectrum: Array) -> tuple[Array, Array]:
     """The whitener, and its inverse, of a delay spectrum over a white floor."""
-    from scipy.linalg.lapack import ztrtri  # Slow to import.
+    from scipy.linalg.blas import zherk  # Slow to import.
+    from scipy.linalg.lapack import ztrtri
 
-    covariance = (lattice.conj().T * spectrum) @ lattice
+    # Its lower triangle, which takes half the work and is all that is read.
+    covariance = zherk(1, lattice.conj().T * np.sqrt(spectrum), lower=1)
     covariance[np.diag_indices_from(covariance)] += floor
     root = np.linalg.cholesky(covariance)
     inverse, _ = ztrtri(root, lower=1)
     return inverse.conj().T, root.conj().T
+
+
+def _times_triangle(matrix: Array, upper: Array) -> Array:
+    """matrix @ upper, in half the work."""
+    from scipy.linalg.blas import get_blas_funcs  # Slow to import.
+
+    product: Array = get_blas_funcs("trmm", (upper, matrix))(1, upper.T, matrix.T, lower=1)
+    return product.T
 
 
 @lru_cache(maxsize=16)
