@@ -30,9 +30,9 @@ from admm_cms.model.grid import Grid
 
 LEAST_FLOAT32_TOLERANCE = 5e-6
 """An `eps_rel` below this asks for more digits of the dictionary than float32 holds."""
-MOST_FLOAT32_MISFITS = 100
-"""A radius that no x can meet lets U sum the misfit up for ever. Once it holds this many, so does
-its rounding, and the solve starts again in float64."""
+MOST_FLOAT32_PULL = 5.0
+"""The norm of rho U is usually below 1. It grows where a radius asks for more than x can explain,
+and magnifies what float32 leaves out of A. Past this, the solve starts again in float64."""
 RANK_CUTOFF: dict[type, float] = {np.float32: 3e-6, np.float64: 1e-12}
 OWED_SHARE: dict[type, float] = {np.float32: 0.2, np.float64: 0.0}
 """What A may not have seen of x, as a share of a step. Tight tolerances get every product."""
@@ -69,8 +69,8 @@ def solve_in(dtype: type, terms: Sequence[Term], grid: Grid, settings: AdmmSetti
     while status not in (CONVERGED, GAVE_UP):
         status = iterate(tables, survey, *room, scratch, rules, is_whole, ITERATIONS_PER_CALL)
         stretch, scalars = survey.stretch[0], survey.scalars
-        is_piling_up = np.any(np.sqrt(scalars["dd"]) > MOST_FLOAT32_MISFITS * scalars["misfit"])
-        if is_piling_up and dtype is np.float32:
+        pulls = scalars["rho"] * scalars["u_scale"] * np.sqrt(scalars["dd"])
+        if dtype is np.float32 and pulls.max() > MOST_FLOAT32_PULL:
             return solve_in(np.float64, terms, grid, settings)
         if status == OUT_OF_ROOM:
             room = workspace.empty_cells(tables, 3 * int(stretch["n_places"]) // 2)

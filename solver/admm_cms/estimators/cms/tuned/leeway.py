@@ -20,7 +20,7 @@ from admm_cms.model.arrays import Array
 NEAR_TOLERANCE, NEAR_LIMIT = 0.25, 30
 """The stop is near once the residuals are within this share of their tolerances, or the
 iterations this many from their limit."""
-SCATTER, FADING = 4.0, 0.85
+SCATTER, FADING = 3.0, 0.85
 """A lag is scattered over n non-zero cells, so about 1 / sqrt(n) of it reaches a residual's norm.
 This many times as much is allowed for, and this share of that is left after each iteration."""
 FADED = 40
@@ -37,14 +37,17 @@ def follow_gap(scalars: Any, rules: Rules, along_d: float) -> None:
     """Note how close the rule for rho is to a tie, and how much the lag matters to it.
 
     Square to D, both residuals are multiples of W. So their ratio feels a lag only as far as they
-    point along D. `along_d` is the sum of those two cosines.
+    point along D. `along_d` is the sum of those two cosines. Near the ball's surface the primal
+    residual is far smaller than W, and feels it all the more.
     """
     primal = math.sqrt(scalars.ss)
     larger, tie = max(primal, scalars.dual), rules.r_rho * min(primal, scalars.dual)
     gap = larger / tie - 1 if larger < 2 * tie else 1.0
     scalars.trend += (gap - scalars.gap - scalars.trend) / 4
     scalars.gap = gap
-    scalars.sensitivity = along_d * (along_d + THROUGH_X) if tie and rules.mu_rho > 1 else 0.0
+    scalars.sensitivity = 0.0
+    if tie and rules.mu_rho > 1:
+        scalars.sensitivity = along_d * (along_d + THROUGH_X) * math.sqrt(scalars.ww) / primal
 
 
 @kernel
