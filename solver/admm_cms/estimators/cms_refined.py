@@ -56,4 +56,5 @@ def cms_refined(
         profile=peaks.profile,
         iterations=peaks.iterations,
         converged=peaks.converged and paths.converged,
+        warnings=peaks.warnings + paths.warnings,
     )

@@ -1,5 +1,6 @@
 """What every estimator returns."""
 
+import warnings
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
@@ -132,3 +133,9 @@ class Estimate:
         fewer = replace(self, **columns)
         object.__setattr__(fewer, "strength", columns["strength"])
         return fewer
+
+
+def warned(estimate: Estimate, text: str, stacklevel: int) -> Estimate:
+    """Give a warning, and add it to the estimate's. `stacklevel` counts from the caller."""
+    warnings.warn(text, EstimateWarning, stacklevel=stacklevel + 1)
+    return replace(estimate, warnings=(*estimate.warnings, text))

@@ -6,7 +6,7 @@ import cvxpy
 import numpy as np
 import pytest
 
-from admm_cms import AdmmSettings, Capture, Grid, InputError, System, cms, simulate
+from admm_cms import AdmmSettings, Capture, Grid, InputError, System, cms, cms_refined, simulate
 from admm_cms.estimators.cms import solve, tuned
 from admm_cms.estimators.cms.problem import normalised_terms
 from admm_cms.estimators.cms.reference import Dictionary
@@ -217,10 +217,30 @@ def test_a_decision_in_doubt_is_made_again_with_whole_products(monkeypatch, blam
     assert not any(lagged[-FADED:] if blames_earlier_stretch else lagged[-11:])
 
 
-def test_a_radius_that_cannot_be_met_is_solved_in_float64():
+@pytest.mark.parametrize("options", [{"mu_epsilon": 0}, {"mu_epsilon": 0.02, "rho": 2}], ids=str)
+def test_a_radius_that_asks_too_much_is_solved_in_float64(options):
     capture = capture_of(np.random.default_rng(8), [(8, 40)], PATHS, 1)
-    settings = AdmmSettings(mu_epsilon=0, max_iterations=3000)
+    settings = AdmmSettings(max_iterations=2000, **options)
     assert_engines_agree(capture, replace(SMALL, delay_step_ns=2), settings, 1e-7)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_tuned_follows_numpy_in_and_out_of_a_fixed_ball_with_large_changes_of_rho(seed):
+    capture = capture_of(np.random.default_rng(seed), [(4, 12), (4, 12)], PATHS, 0.3, "uneven")
+    settings = AdmmSettings(
+        alpha=0.3, mu_epsilon=0, rho=0.05, mu_rho=1.5, r_rho=2, max_iterations=300
+    )
+    assert_engines_agree(capture, replace(SMALL, delay_step_ns=4, angle_step_deg=3), settings)
+
+
+@pytest.mark.parametrize("estimator", [cms, cms_refined])
+def test_a_radius_that_takes_in_the_whole_capture_is_warned_of(estimator):
+    capture = capture_of(np.random.default_rng(9), [(10, 24)], PATHS, 0.1)
+    with pytest.warns(UserWarning, match="took in the whole capture") as caught:
+        found = estimator(capture, grid=SMALL, admm=AdmmSettings(rho=1e-3))
+    assert len(found) == 0
+    assert str(caught[0].message) in found.warnings
+    assert not estimator(capture, grid=SMALL).warnings
 
 
 def test_a_stretch_whose_proof_fails_is_taken_again(monkeypatch):

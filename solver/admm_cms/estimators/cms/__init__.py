@@ -13,8 +13,13 @@ from admm_cms.estimators.single_tone import takes_single_tone
 from admm_cms.model import limits
 from admm_cms.model.capture import Capture
 from admm_cms.model.declaration import accepted, declare
-from admm_cms.model.estimate import Estimate
+from admm_cms.model.estimate import Estimate, warned
 from admm_cms.model.grid import Grid, profile_shape
+
+EMPTY_PROFILE = (
+    "cms found no path, because its noise radius took in the whole capture. "
+    "Try a larger admm.rho, or a smaller admm.alpha or admm.mu_epsilon"
+)
 
 
 def solve(capture: Capture, grid: Grid, settings: AdmmSettings) -> Solution:
@@ -89,4 +94,6 @@ def cms(
     _check_size(capture, grid)
     solution = solve(capture, grid, admm)
     peaks = find_peaks(solution.magnitude.mean(axis=0), capture, grid=grid, threshold=threshold)
+    if solution.converged and not solution.magnitude.any():
+        peaks = warned(peaks, EMPTY_PROFILE, stacklevel=3)
     return replace(peaks, iterations=solution.iterations, converged=solution.converged)

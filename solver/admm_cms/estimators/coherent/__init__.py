@@ -1,6 +1,5 @@
 """An estimator that ties each path's phase across the bands, and so uses the gap between them."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -27,7 +26,7 @@ from admm_cms.model.arrays import Array
 from admm_cms.model.capture import Capture
 from admm_cms.model.declaration import accepted, declare
 from admm_cms.model.errors import require
-from admm_cms.model.estimate import Estimate, EstimateWarning
+from admm_cms.model.estimate import Estimate, warned
 from admm_cms.model.grid import Grid
 
 
@@ -106,8 +105,7 @@ def coherent(
 
 def _refused(estimate: Estimate, cause: str, method: str) -> Estimate:
     text = f"coherent tied no phases, as {cause}: these are the paths that {method} finds"
-    warnings.warn(text, EstimateWarning, stacklevel=3)
-    return replace(estimate, warnings=(*estimate.warnings, text))
+    return warned(estimate, text, stacklevel=3)
 
 
 def _sharpened(
