@@ -65,8 +65,8 @@ def iterate(
     """Go on for up to `budget` iterations, and return the status.
 
     Once it is `CONVERGED` or `GAVE_UP`, `cells` holds x, and the stretch's `start` is the count.
-    `is_whole` marks the iterations, by their count, that may leave nothing owed. After `TIED`, the
-    solve must start again, with those before that iteration marked.
+    `is_whole` marks the iterations, by their count, that must take whole products. After `TIED`,
+    the solve must start again, with those before that iteration marked.
     """
     stretch, n_terms = survey.stretch[0], len(tables.shapes)
     for _ in range(budget):
